@@ -1,0 +1,1 @@
+"""The Faultbook host agent."""

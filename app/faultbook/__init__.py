@@ -1,0 +1,1 @@
+"""Faultbook: failure management for data-center hardware."""
