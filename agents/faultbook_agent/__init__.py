@@ -1,1 +1,3 @@
 """The Faultbook host agent."""
+
+__version__ = "0.1.0"

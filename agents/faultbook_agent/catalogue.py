@@ -1,0 +1,54 @@
+"""The failure types that the agent detects. The table itself is catalogue.ini."""
+
+from __future__ import annotations
+
+import configparser
+import pkgutil
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+DEVICE_CLASSES: tuple[str, ...] = (
+    "hdd",
+    "ssd",
+    "raid_card",
+    "flash_card",
+    "memory",
+    "motherboard",
+    "cpu",
+    "fan",
+    "power",
+    "backplane",
+    "gpu",
+    "nic",
+    "misc",
+)
+SEVERITIES: tuple[str, ...] = ("warning", "error", "fatal")
+
+
+@dataclass(frozen=True)
+class FailureType:
+    """`error_device` is the usual class: a disk type also serves `ssd`, and any part can go `Missing`."""
+
+    name: str
+    error_device: str
+    severity: str
+    meaning: str
+    first_step: str
+
+
+class _Table(configparser.RawConfigParser):
+    def optionxform(self, optionstr: str) -> str:
+        return optionstr
+
+
+def _read_table() -> Iterator[FailureType]:
+    table = _Table()
+    table.read_string((pkgutil.get_data("faultbook_agent", "catalogue.ini") or b"").decode())
+    for error_device in table.sections():
+        for name, entry in table[error_device].items():
+            severity, meaning, first_step = entry.splitlines()
+            yield FailureType(name, error_device, severity, meaning, first_step)
+
+
+CATALOGUE: Mapping[str, FailureType] = MappingProxyType({entry.name: entry for entry in _read_table()})
