@@ -57,7 +57,8 @@ def test_metrics_from_daily_sums_equal_those_from_the_raw_samples(days):
 
     expected = by_definition([sample for day in days for sample in day])
 
-    assert metrics_of(lifetime).model_dump() == pytest.approx(expected, rel=1e-9, abs=1e-7)
+    defined = {name: value for name, value in expected.items() if value is not None}
+    assert metrics_of(lifetime).model_dump(exclude_none=True) == pytest.approx(defined, rel=1e-9, abs=1e-7)
 
 
 def test_an_idle_disk_has_no_aisr_write_share_or_variation():

@@ -34,7 +34,8 @@ def _often_above(level: int, limit: float) -> Finding:
     return Finding(
         f"often_above_{level}",
         lambda metrics: metrics[metric] >= limit,
-        f"It is at least {level}% busy in {{{metric}:.0%}} of samples; failure rates stayed low below {limit:.0%}.",
+        f"It is at least {level}% busy in {{{metric}:.0%}} of samples; "
+        f"failure rates stayed low below {limit:.0%}.",
     )
 
 
