@@ -1,0 +1,1 @@
+"""Reliability studies of the fleet's own record."""

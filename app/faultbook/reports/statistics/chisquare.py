@@ -1,0 +1,53 @@
+"""Pearson's chi-square test."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import BaseModel
+
+from faultbook.reports.statistics import Floats
+
+# The level at which the reports' sentences call a difference real.
+LEVEL = 0.05
+# Below this expected count in a cell, the statistic no longer follows the chi-square distribution.
+FEWEST_EXPECTED = 5
+
+
+class ChiSquare(BaseModel):
+    """All three are null when there is too little data for the test."""
+
+    chi2: float | None = None
+    df: int | None = None
+    p_value: float | None = None
+
+    @property
+    def rejects(self) -> bool:
+        return self.p_value is not None and self.p_value < LEVEL
+
+
+def chi_square(observed: ArrayLike, weights: ArrayLike, *, fitted_parameters: int = 0) -> ChiSquare:
+    """Test that the counts are in proportion to the weights. Thin cells are pooled with their neighbours."""
+    counts, shares = np.asarray(observed, dtype=float), np.asarray(weights, dtype=float)
+    if not counts.sum() or not shares.sum():
+        return ChiSquare()
+    counts, expected = _pool(counts, shares * counts.sum() / shares.sum())
+    df = len(counts) - 1 - fitted_parameters
+    if df < 1:
+        return ChiSquare()
+    return judge(float(((counts - expected) ** 2 / expected).sum()), df)
+
+
+def judge(chi2: float, df: int) -> ChiSquare:
+    from scipy.special import chdtrc
+
+    return ChiSquare(chi2=chi2, df=df, p_value=float(chdtrc(df, chi2)))
+
+
+def _pool(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
+    # The last pool that is full takes whatever remains after it.
+    starts, start, gathered = [], 0, 0.0
+    for index, cell in enumerate(expected):
+        gathered += cell
+        if gathered >= FEWEST_EXPECTED - 1e-9:
+            starts.append(start)
+            start, gathered = index + 1, 0.0
+    return np.add.reduceat(counts, starts or [0]), np.add.reduceat(expected, starts or [0])

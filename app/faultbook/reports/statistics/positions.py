@@ -1,0 +1,84 @@
+"""Failures by position in the rack."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from faultbook.reports.statistics.chisquare import LEVEL, ChiSquare, chi_square
+
+
+@dataclass
+class Tally:
+    servers: int = 0
+    failures: int = 0
+
+
+class Position(BaseModel):
+    rack_position: int
+    servers: int
+    failures: int
+    expected: float = Field(description="The failures it would have in proportion to its servers.")
+    failures_per_server: float
+    p_value: float = Field(description="The chance of this many failures or more, if position is irrelevant.")
+
+
+class Spot(Position):
+    ratio: float = Field(description="Failures over expected.")
+    significant: bool = Field(description="Beyond chance, even allowing for the number of positions.")
+
+
+class Profile(ChiSquare):
+    servers: int = 0
+    failures: int = 0
+    mean: float | None = Field(None, description="Failures per server.")
+    standard_deviation: float | None = Field(None, description="Over positions, weighted by their servers.")
+    positions: list[Position] = Field([], description="From the lowest up.")
+    bad_spots: list[Spot] = Field([], description="More than two standard deviations above the mean.")
+    quiet_spots: list[int] = Field([], description="More than two standard deviations below it.")
+
+
+def profile_of(tallies: Mapping[int, Tally]) -> Profile:
+    """Every tally has at least one server."""
+    from scipy.special import bdtrc
+
+    if not tallies:
+        return Profile()
+    places = sorted(tallies)
+    servers = np.array([tallies[place].servers for place in places])
+    failures = np.array([tallies[place].failures for place in places])
+    total, shares, rates = int(failures.sum()), servers / servers.sum(), failures / servers
+    mean = total / servers.sum()
+    # Weighted, or one unlucky server alone at its position would hide every real bad spot.
+    deviation = float(np.sqrt(shares @ (rates - mean) ** 2))
+    tails = bdtrc(failures - 1, total, shares)
+    positions = [
+        Position(
+            rack_position=place,
+            servers=servers[index],
+            failures=failures[index],
+            expected=total * shares[index],
+            failures_per_server=rates[index],
+            p_value=tails[index],
+        )
+        for index, place in enumerate(places)
+    ]
+    test = chi_square(failures, servers)
+    judged = positions if test.df else []
+    return Profile(
+        servers=servers.sum(),
+        failures=total,
+        mean=mean,
+        standard_deviation=deviation,
+        positions=positions,
+        bad_spots=[
+            Spot(
+                **dict(one), ratio=one.failures / one.expected, significant=one.p_value < LEVEL / len(places)
+            )
+            for one in judged
+            if one.failures_per_server > mean + 2 * deviation
+        ],
+        quiet_spots=[one.rack_position for one in judged if one.failures_per_server < mean - 2 * deviation],
+        **dict(test),
+    )
