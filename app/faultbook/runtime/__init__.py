@@ -1,0 +1,1 @@
+"""Settings, database, Celery and HTTP plumbing that every other package builds on."""

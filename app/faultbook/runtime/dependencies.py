@@ -1,0 +1,60 @@
+"""What routes and pages ask FastAPI for: the database session and the time."""
+
+from collections.abc import AsyncIterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Annotated
+
+import anyio
+from fastapi import Depends
+from fastapi.concurrency import run_in_threadpool
+from fastapi.requests import HTTPConnection
+from sqlalchemy.orm import Session, sessionmaker
+
+from faultbook.runtime.clock import Clock
+from faultbook.runtime.settings import Settings
+
+
+@dataclass
+class Runtime:
+    """One API process's connections to the world."""
+
+    settings: Settings
+    sessions: sessionmaker[Session]
+    clock: Clock
+    # Requests wait for a connection here, not in a thread: if every thread waited for the pool, the
+    # requests that hold its connections could never finish.
+    database_turns: anyio.Semaphore = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.database_turns = anyio.Semaphore(self.settings.database_connections)
+
+
+async def _runtime(request: HTTPConnection) -> Runtime:
+    runtime: Runtime = request.app.state.runtime
+    return runtime
+
+
+CurrentRuntime = Annotated[Runtime, Depends(_runtime)]
+
+
+async def _session(runtime: CurrentRuntime) -> AsyncIterator[Session]:
+    async with runtime.database_turns:
+        session = runtime.sessions()
+        try:
+            yield session
+            if session.in_transaction():
+                await run_in_threadpool(session.commit)
+        finally:
+            if session.in_transaction():
+                with anyio.CancelScope(shield=True):
+                    await run_in_threadpool(session.close)
+
+
+async def _now(runtime: CurrentRuntime) -> datetime:
+    return runtime.clock()
+
+
+# The "function" scope commits before the answer is sent.
+Db = Annotated[Session, Depends(_session, scope="function")]
+Now = Annotated[datetime, Depends(_now)]

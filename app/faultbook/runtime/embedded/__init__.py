@@ -1,0 +1,1 @@
+"""The stack behind `faultbook up`: Postgres, Valkey and our own processes."""

@@ -1,0 +1,48 @@
+"""Brings a database's schema up to date."""
+
+from pathlib import Path
+
+from alembic import command
+from alembic.config import Config
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+from sqlalchemy import Connection, Engine, text
+
+import faultbook
+from faultbook.runtime.errors import SetupError
+
+MIGRATION_LOCK = 0xFA017B00
+
+
+def migrate(engine: Engine, revision: str = "head") -> None:
+    with engine.begin() as connection:
+        connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+        # Fail rather than queue every other query behind a lock that we cannot get.
+        connection.execute(text("SET LOCAL lock_timeout = '30s'"))
+        _known_revision(connection)
+        command.upgrade(alembic_config(connection), revision)
+
+
+def require_current_schema(connection: Connection) -> None:
+    if _known_revision(connection) != _scripts().get_current_head():
+        raise SetupError("The database is older than this Faultbook: run `faultbook migrate`.")
+
+
+def alembic_config(connection: Connection | None = None) -> Config:
+    package = Path(faultbook.__file__).parent
+    in_wheel, in_checkout = package / "migrations", package.parents[1] / "migrations"
+    config = Config(attributes={"connection": connection})
+    location = in_wheel if in_wheel.is_dir() else in_checkout
+    config.set_main_option("script_location", str(location).replace("%", "%%"))
+    return config
+
+
+def _scripts() -> ScriptDirectory:
+    return ScriptDirectory.from_config(alembic_config())
+
+
+def _known_revision(connection: Connection) -> str | None:
+    revision = MigrationContext.configure(connection).get_current_revision()
+    if revision and revision not in {script.revision for script in _scripts().walk_revisions()}:
+        raise SetupError(f"The database (schema {revision}) is newer than this Faultbook: upgrade Faultbook.")
+    return revision

@@ -1,0 +1,71 @@
+"""Tells workers that Postgres holds work for them.
+
+A wake-up carries nothing and may be lost, since beat sweeps too. So it is sent from a thread of
+its own, and a slow or absent Redis never delays a request.
+"""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from sqlalchemy import Engine, event
+from sqlalchemy.orm import Session, sessionmaker
+
+log = logging.getLogger(__name__)
+
+# Wake-ups within this time become one.
+PAUSE_SECONDS = 0.2
+
+
+class Waker:
+    def __init__(self, send: Callable[[str], object]) -> None:
+        self._send = send
+        self._tasks: set[str] = set()
+        self._lock = threading.Lock()
+        self._sending = False
+        self._failing = False
+
+    def wake(self, task_name: str) -> None:
+        with self._lock:
+            self._tasks.add(task_name)
+            if self._sending:
+                return
+            self._sending = True
+        threading.Thread(target=self._drain, name="waker", daemon=True).start()
+
+    def _drain(self) -> None:
+        while True:
+            with self._lock:
+                tasks, self._tasks = self._tasks, set()
+                if not tasks:
+                    self._sending = False
+                    return
+            self._try_sending(tasks)
+            threading.Event().wait(PAUSE_SECONDS)
+
+    def _try_sending(self, tasks: set[str]) -> None:
+        try:
+            for task_name in tasks:
+                self._send(task_name)
+        except Exception as error:
+            if not self._failing:
+                log.warning("Workers cannot be woken, and will catch up later: %s", error)
+            self._failing = True
+        else:
+            self._failing = False
+
+
+def wake_after_commit(session: Session, task_name: str) -> None:
+    session.info.setdefault("to_wake", set()).add(task_name)
+
+
+def make_sessions(engine: Engine, waker: Waker | None = None) -> sessionmaker[Session]:
+    sessions = sessionmaker(engine, expire_on_commit=False)
+
+    @event.listens_for(sessions, "after_commit")
+    def wake(session: Session) -> None:
+        for task_name in session.info.pop("to_wake", ()):
+            if waker:
+                waker.wake(task_name)
+
+    return sessions
