@@ -1,0 +1,69 @@
+from datetime import datetime
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, false, text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from faultbook.access.actor import ROLES, USER_ROLES
+from faultbook.runtime.database import Base, Id, one_of
+
+_ADMINISTRATORS_SEE_ALL = "role <> 'administrator' OR product_lines IS NULL"
+
+
+class User(Base):
+    __tablename__ = "users"
+    __table_args__ = (
+        one_of("role", USER_ROLES),
+        CheckConstraint(_ADMINISTRATORS_SEE_ALL, name="administrators_see_all"),
+    )
+
+    id: Mapped[Id]
+    name: Mapped[str] = mapped_column(unique=True)
+    # None for a user who signs in through an identity provider.
+    password_hash: Mapped[str | None]
+    role: Mapped[str]
+    product_lines: Mapped[list[str] | None]
+    disabled: Mapped[bool] = mapped_column(server_default=false())
+    created_at: Mapped[datetime]
+
+
+class Token(Base):
+    """A person's token has a `user_id`; a program's has none. An enrolled agent's has a `hostname`."""
+
+    __tablename__ = "tokens"
+    __table_args__ = (
+        one_of("role", ROLES),
+        CheckConstraint(_ADMINISTRATORS_SEE_ALL, name="administrators_see_all"),
+        CheckConstraint("hostname IS NULL OR role = 'agent'", name="only_agents_have_a_host"),
+        Index(None, "hostname", postgresql_where=text("hostname IS NOT NULL")),
+    )
+
+    id: Mapped[Id]
+    name: Mapped[str]
+    secret_hash: Mapped[str] = mapped_column(unique=True)
+    role: Mapped[str]
+    product_lines: Mapped[list[str] | None]
+    user_id: Mapped[int | None] = mapped_column(ForeignKey("users.id"))
+    hostname: Mapped[str | None]
+    created_by: Mapped[str]
+    created_at: Mapped[datetime]
+    expires_at: Mapped[datetime | None]
+    revoked_at: Mapped[datetime | None]
+
+
+class SignIn(Base):
+    """A browser's session."""
+
+    __tablename__ = "sign_ins"
+
+    secret_hash: Mapped[str] = mapped_column(primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), index=True)
+    expires_at: Mapped[datetime]
+
+
+class FailedSignIn(Base):
+    __tablename__ = "failed_sign_ins"
+
+    id: Mapped[Id]
+    name: Mapped[str]
+    address: Mapped[str]
+    time: Mapped[datetime] = mapped_column(index=True)

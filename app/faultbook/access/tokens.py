@@ -1,0 +1,107 @@
+"""API tokens. Only their hashes are stored."""
+
+from datetime import datetime
+
+from sqlalchemy import delete, select
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import PERMISSIONS, Actor
+from faultbook.access.models import Token, User
+from faultbook.access.schemas import ADMIN_TOKEN_NAME, LOCAL_NAME, NewToken, TokenIn, TokenOut
+from faultbook.access.secrets import digest, new_secret, same_secret
+from faultbook.access.users import actor_of, check_scope, get_user
+from faultbook.events.service import audit
+from faultbook.runtime.errors import Forbidden, Invalid, NotFound, Unauthenticated
+from faultbook.runtime.paging import Page, Paging
+from faultbook.runtime.settings import Settings
+
+PREFIX = "fb_"
+# More than one, so that two agents under one name do not lock each other out in turn.
+CREDENTIALS_A_HOST = 3
+
+
+def actor_from_settings(settings: Settings, secret: str) -> Actor | None:
+    for name, known in ((ADMIN_TOKEN_NAME, settings.admin_token), (LOCAL_NAME, settings.local_token)):
+        if known and same_secret(secret, known.get_secret_value()):
+            return Actor(name, "administrator")
+    return None
+
+
+def authenticate(session: Session, secret: str, now: datetime) -> Actor:
+    query = select(Token, User).outerjoin(User).where(Token.secret_hash == digest(secret))
+    token, user = session.execute(query).first() or (None, None)
+    if token is None:
+        raise Unauthenticated("The token is not known.")
+    if token.revoked_at or (user and user.disabled):
+        raise Unauthenticated("The token has been revoked.")
+    if token.expires_at and token.expires_at <= now:
+        raise Unauthenticated("The token has expired.")
+    lines = None if token.product_lines is None else tuple(token.product_lines)
+    if user is None:
+        return Actor(
+            token.name, token.role, lines, automated=True, hostname=token.hostname, token_id=token.id
+        )
+
+    # A person's token shrinks with its owner's rights.
+    owner = actor_of(user)
+    role = token.role if PERMISSIONS[token.role] <= PERMISSIONS[owner.role] else owner.role
+    if not PERMISSIONS[role] <= PERMISSIONS[token.role]:
+        raise Unauthenticated("The token's owner no longer has its role.")
+    lines = owner.product_lines if lines is None else tuple(filter(owner.sees, lines))
+    return Actor(user.name, role, lines, user_id=user.id, token_id=token.id)
+
+
+def create_token(session: Session, actor: Actor, given: TokenIn, now: datetime) -> NewToken:
+    """Administrators make any token; others make their own, after signing in."""
+    if not actor.can("administer") and (actor.user_id is None or actor.token_id or given.user != actor.name):
+        raise Forbidden("Only an administrator can make this token. Make your own on the Tokens page.")
+    check_scope(given.role, given.product_lines)
+    if given.expires_at and given.expires_at <= now:
+        raise Invalid("expires_at: is in the past")
+    owner = get_user(session, given.user) if given.user else None
+    if owner and not PERMISSIONS[given.role] <= PERMISSIONS[owner.role]:
+        raise Forbidden(f"A token of {owner.name} cannot do more than the role {owner.role}.")
+
+    token = Token(**given.model_dump(exclude={"user"}), user_id=owner.id if owner else None)
+    secret = _store(session, token, actor, now)
+    audit(session, "token.created", actor.name, now, id=token.id, **given.model_dump())
+    return NewToken(**_describe(token, given.user).model_dump(), token=secret)
+
+
+def issue_host_credential(session: Session, actor: Actor, hostname: str, now: datetime) -> str:
+    """A token that speaks for one host only. It pushes out the oldest of the host's earlier ones."""
+    own = select(Token.id).filter_by(hostname=hostname).order_by(Token.id.desc())
+    session.execute(delete(Token).where(Token.id.in_(own.offset(CREDENTIALS_A_HOST - 1))))
+    return _store(session, Token(name=f"agent:{hostname}", role="agent", hostname=hostname), actor, now)
+
+
+def list_tokens(
+    session: Session, actor: Actor, paging: Paging, hostname: str | None = None
+) -> Page[TokenOut]:
+    """Hosts' credentials, of which there are as many as servers, are listed only by `hostname`."""
+    query = select(Token, User.name).outerjoin(User).where(Token.hostname == hostname)
+    if not actor.can("administer"):
+        query = query.where(Token.user_id == (actor.user_id or 0))
+    rows = session.execute(paging.newest_first(query, Token.id))
+    return paging.page([_describe(token, user) for token, user in rows], lambda token: token.id)
+
+
+def revoke_token(session: Session, actor: Actor, token_id: int, now: datetime) -> None:
+    token = session.get(Token, token_id)
+    if token is None or not (actor.can("administer") or (token.user_id and token.user_id == actor.user_id)):
+        raise NotFound(f"There is no token {token_id}.")
+    if token.revoked_at is None:
+        token.revoked_at = now
+        audit(session, "token.revoked", actor.name, now, id=token.id, name=token.name)
+
+
+def _store(session: Session, token: Token, actor: Actor, now: datetime) -> str:
+    secret = new_secret(PREFIX)
+    token.secret_hash, token.created_by, token.created_at = digest(secret), actor.name, now
+    session.add(token)
+    session.flush()
+    return secret
+
+
+def _describe(token: Token, user: str | None) -> TokenOut:
+    return TokenOut.model_validate(token).model_copy(update={"user": user})

@@ -1,0 +1,1 @@
+"""The operator's view of tickets: lists, the queue, actions and deadlines."""

@@ -1,0 +1,33 @@
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy.orm import Session
+
+from faultbook.events.models import Event
+from faultbook.runtime.bulk import insert_rows
+
+# The actor of what Faultbook does by itself. No user or token can take this name.
+SYSTEM = "faultbook"
+
+
+@dataclass(frozen=True)
+class NewEvent:
+    kind: str
+    actor: str
+    time: datetime
+    ticket_id: int | None = None
+    incident_id: int | None = None
+    order_id: int | None = None
+    note: str | None = None
+    data: Mapping[str, Any] | None = None
+
+
+def record_events(session: Session, events: Iterable[NewEvent]) -> None:
+    insert_rows(session, Event, [vars(event) for event in events])
+
+
+def audit(session: Session, kind: str, actor: str, now: datetime, **data: Any) -> None:
+    """Record a change that concerns no ticket, such as one to a user or a rule. Pass no secret."""
+    record_events(session, [NewEvent(kind, actor, now, data=data or None)])

@@ -1,0 +1,1 @@
+"""The agents: enrolment, heartbeats and what they report besides failures."""

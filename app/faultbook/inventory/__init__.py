@@ -1,0 +1,1 @@
+"""Hosts, components, and which component sat where."""

@@ -1,0 +1,80 @@
+"""Finding components, and where they have been."""
+
+from sqlalchemy import ColumnElement, exists, select, true
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.inventory.models import Component, Host, Placement
+from faultbook.inventory.schemas import ComponentDetail, ComponentOut, ComponentQuery, PlacementOut
+from faultbook.inventory.scope import host_is_visible, on_visible_host
+from faultbook.runtime.errors import NotFound
+from faultbook.runtime.paging import Page
+
+MOST_PLACEMENTS = 1000
+
+
+def component_is_visible(actor: Actor) -> ColumnElement[bool]:
+    """A limited actor sees the parts that have been in a host of theirs."""
+    if actor.product_lines is None:
+        return true()
+    return exists().where(Placement.component_id == Component.id, on_visible_host(actor, Placement.host_id))
+
+
+def list_components(session: Session, actor: Actor, query: ComponentQuery) -> Page[ComponentOut]:
+    given = {
+        "serial": query.component_serial,
+        "model": query.component_model,
+        "error_device": query.error_device,
+    }
+    found = select(Component).filter_by(**{name: value for name, value in given.items() if value})
+    components = session.scalars(query.newest_first(found.where(component_is_visible(actor)), Component.id))
+    return query.page([_describe(each) for each in components], lambda component: component.id)
+
+
+def get_component(session: Session, actor: Actor, component_id: int) -> ComponentDetail:
+    component = session.scalar(
+        select(Component).where(Component.id == component_id, component_is_visible(actor))
+    )
+    if component is None:
+        raise NotFound(f"There is no component {component_id}.")
+    placements = placements_where(session, actor, Placement.component_id == component_id)
+    return ComponentDetail(**_describe(component).model_dump(), placements=placements)
+
+
+def placements_where(session: Session, actor: Actor, condition: ColumnElement[bool]) -> list[PlacementOut]:
+    """Those that go on first, then the most recently ended."""
+    query = select(Placement, Component, Host.hostname).select_from(Placement).join(Component).join(Host)
+    order = (Placement.removed_at.desc(), Placement.error_device, Placement.slot)
+    rows = session.execute(
+        query.where(condition, host_is_visible(actor)).order_by(*order).limit(MOST_PLACEMENTS)
+    )
+    return [
+        PlacementOut(
+            component_id=component.id,
+            error_device=placement.error_device,
+            component_serial=component.serial,
+            component_model=component.model or None,
+            component_firmware=component.firmware,
+            health=component.health,
+            hostname=hostname,
+            error_position=placement.position,
+            installed_at=placement.installed_at,
+            removed_at=placement.removed_at,
+        )
+        for placement, component, hostname in rows
+    ]
+
+
+def _describe(component: Component) -> ComponentOut:
+    return ComponentOut(
+        id=component.id,
+        error_device=component.error_device,
+        component_serial=component.serial,
+        component_model=component.model or None,
+        component_firmware=component.firmware,
+        installed_at=component.installed_at,
+        removed_at=component.removed_at,
+        failed_at=component.failed_at,
+        health=component.health,
+        smart=component.smart,
+    )

@@ -1,0 +1,86 @@
+"""Storing and finding hosts.
+
+A host's row is the lock for its tickets and placements. Everyone takes these locks in hostname
+order, so that two transactions never wait for each other.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from sqlalchemy import select, text
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.inventory.models import Host
+from faultbook.inventory.schemas import HostIn, HostOut, HostQuery, HostsStored
+from faultbook.inventory.scope import host_is_visible
+from faultbook.runtime.bulk import among, as_json, update_rows
+from faultbook.runtime.errors import NotFound
+from faultbook.runtime.paging import Page
+from faultbook.runtime.waking import wake_after_commit
+
+LINK_TASK = "faultbook.linking.link"
+
+# DO UPDATE locks an existing row even where its condition is false.
+_CREATE_AND_LOCK = text("""
+    INSERT INTO hosts AS known (hostname, asset_id, idc)
+    SELECT hostname, asset_id, idc FROM jsonb_populate_recordset(NULL::hosts, CAST(:rows AS jsonb))
+    ON CONFLICT (hostname) DO UPDATE
+        SET asset_id = coalesce(known.asset_id, excluded.asset_id), idc = coalesce(known.idc, excluded.idc)
+        WHERE (known.asset_id IS NULL AND excluded.asset_id IS NOT NULL)
+           OR (known.idc IS NULL AND excluded.idc IS NOT NULL)
+    RETURNING hostname
+""")
+
+
+def create_and_lock_hosts(session: Session, hints: Mapping[str, Mapping[str, str | None]]) -> set[str]:
+    """Lock the hosts named by the keys, and return the names of those created or filled in.
+
+    A hint's `asset_id` and `idc` only fill blanks: the inventory knows better than a report.
+    """
+    rows = [{"hostname": hostname, **hints[hostname]} for hostname in sorted(hints)]
+    return set(session.scalars(_CREATE_AND_LOCK, {"rows": as_json(rows)}))
+
+
+def lock_hosts(session: Session, host_ids: Iterable[int]) -> None:
+    query = select(Host.id).where(among(Host.id, host_ids)).order_by(Host.hostname.collate("C"))
+    session.execute(query.with_for_update(key_share=True))
+
+
+def host_ids_of(session: Session, hostnames: Iterable[str]) -> dict[str, int]:
+    rows = session.execute(select(Host.hostname, Host.id).where(among(Host.hostname, hostnames)))
+    return dict(rows.all())
+
+
+def upsert_hosts(session: Session, hosts: Sequence[HostIn]) -> HostsStored:
+    changes: dict[str, dict[str, Any]] = {}
+    for host in hosts:
+        fields = host.model_dump(exclude_unset=True)
+        if "host_id" in fields:
+            fields["asset_id"] = fields.pop("host_id")
+        changes.setdefault(host.hostname, {}).update(fields)
+
+    created = create_and_lock_hosts(session, {hostname: {} for hostname in changes})
+    stored = session.execute(select(Host.__table__).where(among(Host.hostname, changes))).mappings()
+    pairs = ((dict(row), {**row, **changes[row["hostname"]]}) for row in stored)
+    changed = [after for before, after in pairs if after != before]
+    update_rows(session, Host, changed)
+    updated = sum(row["hostname"] not in created for row in changed)
+    if updated:
+        wake_after_commit(session, LINK_TASK)
+    return HostsStored(created=len(created), updated=updated, unchanged=len(changes) - len(created) - updated)
+
+
+def get_host(session: Session, actor: Actor, hostname: str) -> Host:
+    host = session.scalar(select(Host).where(Host.hostname == hostname, host_is_visible(actor)))
+    if host is None:
+        raise NotFound(f"There is no host {hostname}.")
+    return host
+
+
+def list_hosts(session: Session, actor: Actor, query: HostQuery) -> Page[HostOut]:
+    filters = query.model_dump(exclude={"limit", "cursor"}, exclude_none=True)
+    found = select(Host).filter_by(**filters).where(host_is_visible(actor))
+    hosts = session.scalars(query.newest_first(found, Host.id)).all()
+    ids = {host.hostname: host.id for host in hosts}
+    return query.page([HostOut.model_validate(host) for host in hosts], lambda host: ids[host.hostname])

@@ -1,0 +1,87 @@
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import CheckConstraint, ForeignKey, Index, UniqueConstraint, text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from faultbook.runtime.database import Base, Id, one_of
+from faultbook_agent.catalogue import DEVICE_CLASSES
+
+
+class Host(Base):
+    """A trigger marks its tickets for linking when its place, product line or model changes."""
+
+    __tablename__ = "hosts"
+    __table_args__ = (CheckConstraint("hostname <> ''", name="is_named"),)
+
+    id: Mapped[Id]
+    hostname: Mapped[str] = mapped_column(unique=True)
+    # The site's own id for the server: `host_id` in the API. In tables, `host_id` means `hosts.id`.
+    asset_id: Mapped[str | None]
+    idc: Mapped[str | None] = mapped_column(index=True)
+    rack: Mapped[str | None] = mapped_column(index=True)
+    rack_position: Mapped[int | None]
+    pdu: Mapped[str | None] = mapped_column(index=True)
+    product_line: Mapped[str | None] = mapped_column(index=True)
+    server_model: Mapped[str | None]
+    deployed_at: Mapped[datetime | None]
+    warranty_until: Mapped[datetime | None]
+
+
+class Component(Base):
+    """A physical part, known by model and serial. It outlives the host that it sits in."""
+
+    __tablename__ = "components"
+    __table_args__ = (
+        UniqueConstraint("serial", "model"),
+        one_of("error_device", DEVICE_CLASSES),
+        CheckConstraint("serial <> ''", name="has_a_serial"),
+    )
+
+    id: Mapped[Id]
+    error_device: Mapped[str]
+    serial: Mapped[str]
+    # Empty while unknown, so that the unique constraint holds.
+    model: Mapped[str] = mapped_column(server_default="")
+    firmware: Mapped[str | None]
+    # In service since. None for a part that only its failure made known: it is no sample of a population.
+    installed_at: Mapped[datetime | None]
+    removed_at: Mapped[datetime | None]
+    # From an imported history that has no tickets.
+    failed_at: Mapped[datetime | None]
+    # The agent's latest view.
+    health: Mapped[str | None]
+    smart: Mapped[dict[str, Any] | None]
+
+
+class Placement(Base):
+    """A component in a slot of a host, from one time to another."""
+
+    __tablename__ = "placements"
+    __table_args__ = (
+        Index(
+            "placements_one_place_a_part",
+            "component_id",
+            unique=True,
+            postgresql_where=text("removed_at IS NULL"),
+        ),
+        Index(
+            "placements_one_part_a_slot",
+            *("host_id", "error_device", "slot"),
+            unique=True,
+            postgresql_where=text("removed_at IS NULL AND slot_is_fixed"),
+        ),
+        CheckConstraint("removed_at >= installed_at", name="removed_after_installed"),
+    )
+
+    id: Mapped[Id]
+    component_id: Mapped[int] = mapped_column(ForeignKey("components.id"), index=True)
+    host_id: Mapped[int] = mapped_column(ForeignKey("hosts.id"), index=True)
+    error_device: Mapped[str]
+    position: Mapped[str | None]
+    slot: Mapped[str]
+    # False for `sdb` and the like, which name another disk after a reboot.
+    slot_is_fixed: Mapped[bool]
+    installed_at: Mapped[datetime]
+    last_seen: Mapped[datetime]
+    removed_at: Mapped[datetime | None]

@@ -1,0 +1,108 @@
+from datetime import datetime
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, AliasChoices, BaseModel, Field, WithJsonSchema
+
+from faultbook.runtime.fields import DayOrMoment, Input, Name, Output
+from faultbook.runtime.paging import Paging
+from faultbook_agent.catalogue import DEVICE_CLASSES
+
+MOST_ITEMS = 1000
+
+
+def _known_class(name: str) -> str:
+    if name.lower() not in DEVICE_CLASSES:
+        raise ValueError(f"must be one of {', '.join(DEVICE_CLASSES)}")
+    return name.lower()
+
+
+DeviceClass = Annotated[
+    str, AfterValidator(_known_class), WithJsonSchema({"type": "string", "enum": list(DEVICE_CLASSES)})
+]
+
+
+class HostIn(Input):
+    """A field that is left out stays as it is; null clears it."""
+
+    hostname: Name
+    host_id: Name | None = None
+    idc: Name | None = None
+    rack: Name | None = None
+    rack_position: int | None = Field(None, ge=0, le=100_000)
+    pdu: Name | None = None
+    product_line: Name | None = None
+    server_model: Name | None = None
+    deployed_at: DayOrMoment | None = None
+    warranty_until: DayOrMoment | None = None
+
+
+class HostsIn(BaseModel):
+    hosts: list[HostIn] = Field(max_length=MOST_ITEMS)
+
+
+class HostsStored(BaseModel):
+    created: int
+    updated: int
+    unchanged: int
+
+
+class HostOut(Output):
+    hostname: str
+    host_id: str | None = Field(validation_alias=AliasChoices("asset_id", "host_id"))
+    idc: str | None
+    rack: str | None
+    rack_position: int | None
+    pdu: str | None
+    product_line: str | None
+    server_model: str | None
+    deployed_at: datetime | None
+    warranty_until: datetime | None
+
+
+class HostQuery(Paging):
+    hostname: Name | None = None
+    idc: Name | None = None
+    rack: Name | None = None
+    pdu: Name | None = None
+    product_line: Name | None = None
+    server_model: Name | None = None
+
+
+class PlacementOut(BaseModel):
+    component_id: int
+    error_device: str
+    component_serial: str
+    component_model: str | None
+    component_firmware: str | None
+    health: str | None
+    hostname: str
+    error_position: str | None
+    installed_at: datetime
+    removed_at: datetime | None
+
+
+class HostDetail(HostOut):
+    placements: list[PlacementOut] = Field(description="Parts in place, then those that have left.")
+
+
+class ComponentOut(BaseModel):
+    id: int
+    error_device: str
+    component_serial: str
+    component_model: str | None
+    component_firmware: str | None
+    installed_at: datetime | None
+    removed_at: datetime | None
+    failed_at: datetime | None
+    health: str | None
+    smart: dict[str, Any] | None
+
+
+class ComponentDetail(ComponentOut):
+    placements: list[PlacementOut]
+
+
+class ComponentQuery(Paging):
+    component_serial: Name | None = None
+    component_model: Name | None = None
+    error_device: DeviceClass | None = None

@@ -1,0 +1,1 @@
+"""Links tickets into incidents."""

@@ -1,0 +1,1 @@
+"""Repair orders, from order to proof."""

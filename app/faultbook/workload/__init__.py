@@ -1,0 +1,1 @@
+"""How hard each disk works, from the sums that agents send."""
