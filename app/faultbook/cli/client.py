@@ -1,0 +1,98 @@
+"""The API client behind the client commands."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from faultbook.runtime.errors import SetupError
+
+if TYPE_CHECKING:
+    import httpx
+
+PAGE_SIZE = 1000
+
+
+class Api:
+    """Paths are relative to `/api/v1`. A refusal, or no answer, ends the command with its reason."""
+
+    def __init__(self) -> None:
+        import httpx
+
+        self.url, token, is_local = _find_server()
+        headers = {"Authorization": f"Bearer {token}"}
+        timeout = httpx.Timeout(300, connect=10)
+        try:
+            self._http = httpx.Client(
+                base_url=f"{self.url}/api/v1", headers=headers, timeout=timeout, trust_env=not is_local
+            )
+        except (httpx.InvalidURL, UnicodeError):
+            raise SetupError(
+                "FAULTBOOK_URL or FAULTBOOK_TOKEN holds a character that it cannot have."
+            ) from None
+
+    def get(self, path: str, **params: Any) -> Any:
+        return self.request("GET", path, params=without_blanks(params))
+
+    def post(self, path: str, body: Mapping[str, Any]) -> Any:
+        return self.request("POST", path, json=without_blanks(body))
+
+    def request(self, method: str, path: str, **options: Any) -> Any:
+        with self.stream(method, path, **options) as response:
+            try:
+                return response.json() if response.read() else None
+            except ValueError:
+                raise SetupError(f"{self.url} did not answer as Faultbook does.") from None
+
+    def items(self, path: str, limit: int | None = None, **params: Any) -> Iterator[dict[str, Any]]:
+        """Every item of a list, or its first `limit`."""
+        cursor, seen = None, 0
+        while limit is None or seen < limit:
+            size = PAGE_SIZE if limit is None else min(limit - seen, PAGE_SIZE)
+            page = self.get(path, **params, limit=size, cursor=cursor)
+            yield from page["items"]
+            seen += len(page["items"])
+            if not (cursor := page["next_cursor"]):
+                return
+
+    @contextmanager
+    def stream(self, method: str, path: str, **options: Any) -> Iterator["httpx.Response"]:
+        import httpx
+
+        try:
+            with self._http.stream(method, path, **options) as response:
+                if not response.is_success:
+                    response.read()
+                    raise SetupError(self._reason(response))
+                yield response
+        except httpx.TransportError as error:
+            raise SetupError(f"No answer from {self.url}: {error}") from None
+
+    def _reason(self, response: "httpx.Response") -> str:
+        try:
+            return str(response.json()["detail"])
+        except (ValueError, KeyError, TypeError):
+            return f"{self.url} answered {response.status_code} {response.reason_phrase}."
+
+
+def without_blanks(fields: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None and value != []}
+
+
+def _find_server() -> tuple[str, str, bool]:
+    from faultbook.runtime.embedded.local import find_local_stack
+
+    url, token = (
+        os.environ.get("FAULTBOOK_URL", "").rstrip("/"),
+        os.environ.get("FAULTBOOK_TOKEN", "").strip(),
+    )
+    if url and token:
+        return url, token, False
+    data_dir = os.environ.get("FAULTBOOK_DATA_DIR")
+    local = find_local_stack(Path(data_dir) if data_dir else None)
+    if local and url in ("", local.url):
+        return local.url, token or local.token, True
+    if url:
+        raise SetupError(f"Set FAULTBOOK_TOKEN to a token for {url}.")
+    raise SetupError("No server found: start `faultbook up`, or set FAULTBOOK_URL and FAULTBOOK_TOKEN.")

@@ -1,0 +1,67 @@
+"""For commands that work on the database itself: FAULTBOOK_DATABASE_URL, or a local `up`'s."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from faultbook.runtime.errors import Invalid, SetupError
+
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
+    from sqlalchemy.orm import Session
+
+    from faultbook.runtime.settings import Settings
+
+
+def local_settings() -> "Settings":
+    from faultbook.runtime.embedded.local import find_local_stack
+    from faultbook.runtime.settings import Settings
+
+    with readable_errors():
+        settings = Settings()
+    if not settings.database_url and (local := find_local_stack(settings.data_dir)):
+        settings.database_url, settings.redis_url = local.database_url, settings.redis_url or local.redis_url
+    return settings
+
+
+@contextmanager
+def readable_errors() -> Iterator[None]:
+    from pydantic import ValidationError
+    from sqlalchemy.exc import OperationalError
+
+    try:
+        yield
+    except OperationalError as error:
+        raise SetupError(f"The database did not answer: {str(error.orig).splitlines()[0]}") from None
+    except ValidationError as invalid:
+        from faultbook.runtime.problems import FieldError
+
+        errors = map(FieldError.of, invalid.errors())
+        raise Invalid("; ".join(f"{each.field}: {each.reason}" for each in errors)) from None
+
+
+@contextmanager
+def database_engine(settings: "Settings | None" = None) -> Iterator["Engine"]:
+    from faultbook.runtime.database import make_engine
+
+    engine = make_engine((settings or local_settings()).require_database_url())
+    try:
+        with readable_errors():
+            yield engine
+    finally:
+        engine.dispose()
+
+
+@contextmanager
+def database_session(settings: "Settings | None" = None) -> Iterator["Session"]:
+    """Commits at the end. Beat's next sweep picks up any work that the command leaves for workers."""
+    from sqlalchemy.orm import Session
+
+    from faultbook.runtime.discovery import modules_named
+    from faultbook.runtime.migrate import require_current_schema
+
+    modules_named("models")
+    with database_engine(settings) as engine, Session(engine, expire_on_commit=False) as session:
+        require_current_schema(session.connection())
+        yield session
+        session.commit()

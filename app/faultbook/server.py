@@ -1,0 +1,86 @@
+"""Assembles the HTTP application."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import APIRouter, Depends, FastAPI
+from fastapi.routing import APIRoute
+from sqlalchemy import text
+
+from faultbook.access.dependencies import current_actor
+from faultbook.runtime.bodies import BoundedBodies
+from faultbook.runtime.broker import make_celery, make_waker
+from faultbook.runtime.clock import Clock, utc_now
+from faultbook.runtime.database import make_engine
+from faultbook.runtime.dependencies import Db, Runtime
+from faultbook.runtime.discovery import modules_named
+from faultbook.runtime.headers import SecurityHeaders
+from faultbook.runtime.problems import MEDIA_TYPE, Problem, answer_errors
+from faultbook.runtime.settings import Settings
+from faultbook.runtime.waking import make_sessions
+from faultbook.web.site import add_pages, render_problem
+
+_PROBLEM = {
+    "description": "An RFC 9457 problem document",
+    "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
+}
+
+probes = APIRouter(tags=["probes"])
+
+
+@probes.get("/healthz")
+async def is_alive() -> dict[str, str]:
+    return {"status": "ok"}
+
+
+@probes.get("/readyz", responses={503: {"model": Problem}})
+def is_ready(session: Db) -> dict[str, str]:
+    """Ready while Postgres answers. Redis is not asked, because ingest goes on without it."""
+    session.execute(text("SELECT 1"))
+    return {"status": "ok"}
+
+
+def make_runtime(settings: Settings, clock: Clock = utc_now) -> Runtime:
+    engine = make_engine(settings.require_database_url(), settings.database_connections)
+    waker = make_waker(make_celery(settings.redis_url)) if settings.redis_url else None
+    return Runtime(settings, make_sessions(engine, waker), clock)
+
+
+def create_app(runtime: Runtime | None = None) -> FastAPI:
+    runtime = runtime or make_runtime(Settings())
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        yield
+        app.state.runtime.sessions.kw["bind"].dispose()
+
+    app = FastAPI(
+        title="Faultbook",
+        version=version("faultbook"),
+        lifespan=lifespan,
+        openapi_url=None,
+        generate_unique_id_function=_operation_id,
+    )
+    app.state.runtime = runtime
+    app.add_middleware(BoundedBodies)
+    app.add_middleware(SecurityHeaders)
+    answer_errors(app, render_problem)
+
+    # The guard stands here too, so that a route which forgets its own is still closed to strangers.
+    api = APIRouter(
+        prefix="/api/v1", dependencies=[Depends(current_actor)], responses={"4XX": _PROBLEM, 503: _PROBLEM}
+    )
+    for module in modules_named("routes"):
+        api.include_router(module.router)
+        if root_router := getattr(module, "root_router", None):
+            app.include_router(root_router, include_in_schema=False)
+    api.add_api_route("/openapi.json", app.openapi, include_in_schema=False)
+    app.include_router(api)
+    app.include_router(probes)
+    add_pages(app)
+    return app
+
+
+def _operation_id(route: APIRoute) -> str:
+    return route.name

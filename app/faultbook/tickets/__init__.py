@@ -1,0 +1,1 @@
+"""FOTs, and the tickets that they open or join."""

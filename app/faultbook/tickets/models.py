@@ -1,0 +1,120 @@
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import CheckConstraint, Computed, ForeignKey, Index, SmallInteger, false, func, text
+from sqlalchemy.orm import Mapped, mapped_column, relationship
+
+from faultbook.inventory.models import Host
+from faultbook.runtime.database import Base, Id, one_of
+from faultbook.tickets.terms import CATEGORIES, ROOT_CAUSES, SEVERITIES, SOURCES
+from faultbook_agent.catalogue import DEVICE_CLASSES
+
+_OPEN = "category = 'open'"
+_OPEN_HARDWARE = f"{_OPEN} AND error_device <> 'misc'"
+
+
+class Failure:
+    """The columns that a ticket takes from its FOTs."""
+
+    error_device: Mapped[str]
+    error_type: Mapped[str]
+    error_time: Mapped[datetime]
+    error_position: Mapped[str | None]
+    error_detail: Mapped[str | None]
+    severity: Mapped[str]
+    component_serial: Mapped[str | None]
+    component_model: Mapped[str | None]
+    component_firmware: Mapped[str | None]
+    source: Mapped[str]
+
+
+class Ticket(Failure, Base):
+    """One failing component of one host. Lock the host (`lock_hosts`) before changing its tickets."""
+
+    __tablename__ = "tickets"
+    __table_args__ = (
+        one_of("error_device", DEVICE_CLASSES),
+        one_of("severity", SEVERITIES),
+        one_of("category", CATEGORIES),
+        one_of("root_cause", ROOT_CAUSES),
+        one_of("source", SOURCES),
+        CheckConstraint("occurrences >= 1", name="has_occurred"),
+        CheckConstraint("last_seen >= error_time", name="last_seen_after_first"),
+        CheckConstraint("category <> 'open' OR settled_at IS NULL", name="open_is_unsettled"),
+        CheckConstraint("category <> 'solved' OR settled_at IS NOT NULL", name="solved_is_settled"),
+        Index(
+            "tickets_one_open_a_slot",
+            *("host_id", "error_device", "slot", "component_serial"),
+            unique=True,
+            postgresql_nulls_not_distinct=True,
+            postgresql_where=text(_OPEN_HARDWARE),
+        ),
+        Index(
+            "tickets_one_open_a_serial",
+            *("host_id", "error_device", "component_serial"),
+            unique=True,
+            postgresql_where=text(f"{_OPEN_HARDWARE} AND component_serial IS NOT NULL"),
+        ),
+        Index(None, "host_id", "error_time"),
+        Index(None, "error_time", "id"),
+        Index(None, "component_serial", postgresql_where=text("component_serial IS NOT NULL")),
+        Index("tickets_queue", text("urgency DESC"), "error_time", "id", postgresql_where=text(_OPEN)),
+    )
+
+    id: Mapped[Id]
+    host_id: Mapped[int] = mapped_column(ForeignKey("hosts.id"))
+    external_id: Mapped[str]
+    # `error_position` in the form that is compared; see `inventory.identity.slot_of`.
+    slot: Mapped[str]
+    occurrences: Mapped[int] = mapped_column(server_default="1")
+    last_seen: Mapped[datetime]
+    category: Mapped[str] = mapped_column(server_default="open")
+    # Who closed it, and when.
+    op_user: Mapped[str | None]
+    op_time: Mapped[datetime | None]
+    # When it was solved, its repair was done, or its part left. A FOT dated later opens a new ticket.
+    settled_at: Mapped[datetime | None]
+    root_cause: Mapped[str | None]
+    assignee: Mapped[str | None]
+    # It grew more severe while its repair order was pending.
+    worsened: Mapped[bool] = mapped_column(server_default=false())
+    overdue: Mapped[bool] = mapped_column(server_default=false())
+    # Being overdue counts for more than one step of severity, and less than two.
+    urgency: Mapped[int] = mapped_column(
+        SmallInteger,
+        Computed(
+            "CASE severity WHEN 'fatal' THEN 4 WHEN 'error' THEN 2 ELSE 0 END"
+            " + CASE WHEN overdue THEN 3 ELSE 0 END",
+            persisted=True,
+        ),
+    )
+    # Grows with each decision, so that an operator who acts on a stale page can be told.
+    version: Mapped[int] = mapped_column(server_default="1")
+    created_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+    host: Mapped[Host] = relationship(lazy="raise")
+
+
+class Fot(Failure, Base):
+    """One report, as it came. A trigger refuses updates."""
+
+    __tablename__ = "fots"
+    __table_args__ = (CheckConstraint("count >= 1", name="counts_something"),)
+
+    id: Mapped[str] = mapped_column(primary_key=True)
+    ticket_id: Mapped[int] = mapped_column(ForeignKey("tickets.id"), index=True)
+    count: Mapped[int] = mapped_column(server_default="1")
+    evidence: Mapped[dict[str, Any] | None]
+    # The time as sent, where the sender's clock was too wrong to use it as `error_time`.
+    reported_time: Mapped[datetime | None]
+    received_at: Mapped[datetime] = mapped_column(server_default=func.now())
+
+
+class LinkMark(Base):
+    """A ticket that the linker has yet to see. Triggers add marks; the linker deletes those it has seen."""
+
+    __tablename__ = "link_marks"
+
+    id: Mapped[Id]
+    ticket_id: Mapped[int]
+    marked_at: Mapped[datetime] = mapped_column(server_default=func.now())

@@ -1,0 +1,9 @@
+"""Assembles the Celery application: `celery -A faultbook.worker`."""
+
+from faultbook.runtime.discovery import modules_named
+from faultbook.runtime.jobs import celery
+
+modules_named("models")
+modules_named("tasks")
+
+__all__ = ["celery"]
