@@ -1,15 +1,32 @@
-"""Adds the pages to the application."""
+"""Adds the pages to the application, and shows errors on them."""
+
+from urllib.parse import urlencode, urlsplit
 
 from fastapi import FastAPI, Request, Response
 
 from faultbook.runtime.discovery import modules_in
 from faultbook.runtime.problems import Problem, problem_response
+from faultbook.web import assets
+from faultbook.web.forms import is_scripted, redirect
+from faultbook.web.rendering import render
 
 
 def add_pages(app: FastAPI) -> None:
+    app.include_router(assets.router, include_in_schema=False)
     for module in modules_in("faultbook.web.pages"):
         app.include_router(module.router, include_in_schema=False)
 
 
 def render_problem(request: Request, problem: Problem) -> Response:
-    return problem_response(problem)
+    if is_scripted(request):
+        # The script shows it beside the form, which keeps what was typed.
+        return problem_response(problem)
+    if problem.status == 401 and not request.url.path.startswith("/sign-in"):
+        return redirect(request, f"/sign-in?{urlencode({'next': _way_back(request)})}")
+    return render(request, "problem.html", status=problem.status, problem=problem)
+
+
+def _way_back(request: Request) -> str:
+    """The page that was asked for, or that held the form."""
+    page = urlsplit(str(request.url) if request.method == "GET" else request.headers.get("referer", "/"))
+    return f"{page.path}?{page.query}" if page.query else page.path

@@ -1,0 +1,39 @@
+"""How values are written on a page. Each is a template filter."""
+
+from datetime import timedelta
+
+NOTHING = "\N{EN DASH}"
+_MINUTE, _HOUR, _DAY = 60, 3600, 86_400
+# (used from this many seconds on, its length, its name)
+_UNITS = (
+    (730 * _DAY, 365.25 * _DAY, "y"),
+    (2 * _DAY, _DAY, "d"),
+    (_HOUR, _HOUR, "h"),
+    (_MINUTE, _MINUTE, "min"),
+)
+
+
+def number(value: float | None, digits: int = 0) -> str:
+    return NOTHING if value is None else f"{value:,.{digits}f}"
+
+
+def percent(share: float | None, digits: int = 0) -> str:
+    return NOTHING if share is None else f"{share:.{digits}%}"
+
+
+def counted(count: int, singular: str, plural: str | None = None) -> str:
+    return f"{count:,} {singular if count == 1 else plural or singular + 's'}"
+
+
+def duration(span: timedelta | float | None) -> str:
+    """In its largest sensible unit. A number is seconds."""
+    if span is None:
+        return NOTHING
+    seconds = abs(span.total_seconds() if isinstance(span, timedelta) else span)
+    length, name = next(((length, name) for least, length, name in _UNITS if seconds >= least), (1, "s"))
+    amount = f"{seconds / length:.1f}" if name == "y" else int(seconds / length)
+    return f"{amount}\N{NO-BREAK SPACE}{name}"
+
+
+def or_dash(value: object) -> object:
+    return NOTHING if value is None or value == "" else value

@@ -1,0 +1,60 @@
+"""Reading a posted form, and answering it."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+from urllib.parse import quote
+
+from fastapi import Depends, Request, Response
+from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, ValidationError
+from starlette.datastructures import FormData
+
+Model = TypeVar("Model", bound=BaseModel)
+
+NOTICE_COOKIE = "faultbook_notice"
+# Browsers drop a cookie over 4 KiB, and a quoted character takes up to 12 bytes.
+_LONGEST_NOTICE = 300
+_MOST_FIELDS = 5000
+# Browsers read a backslash as a slash and drop control characters, so either could lead to another host.
+_LOCAL_PATH = re.compile(r"/(?!/)[^\\\x00-\x1f\x7f]*")
+
+
+async def _posted(request: Request) -> FormData:
+    return await request.form(max_fields=_MOST_FIELDS)
+
+
+Posted = Annotated[FormData, Depends(_posted)]
+
+
+def parse(model: type[Model], fields: Mapping[str, Any], **overrides: Any) -> Model:
+    """Build `model` from the form or query fields that it knows. A blank field counts as left out."""
+    given = {name: value for name, value in fields.items() if name in model.model_fields and value != ""}
+    try:
+        return model.model_validate(given | overrides)
+    except ValidationError as error:
+        raise RequestValidationError(error.errors()) from None
+
+
+def comma_list(text: object) -> list[str] | None:
+    return [item for each in str(text or "").split(",") if (item := each.strip())] or None
+
+
+def local_path(given: object, default: str = "/") -> str:
+    """`given`, if it is an address on this site."""
+    return given if isinstance(given, str) and _LOCAL_PATH.fullmatch(given) else default
+
+
+def is_scripted(request: Request) -> bool:
+    """Whether our own script sent the request, rather than the browser's navigation."""
+    return "x-faultbook-script" in request.headers
+
+
+def redirect(request: Request, path: str, notice: str | None = None) -> Response:
+    """Send the browser to `path`, which shows `notice` once."""
+    # A script cannot read a redirect without following it, which would use up the notice.
+    status = 204 if is_scripted(request) else 303
+    response = Response(status_code=status, headers={"location": quote(path, safe="/?&=%#+:,@")})
+    if notice:
+        response.set_cookie(NOTICE_COOKIE, quote(notice[:_LONGEST_NOTICE], safe=""), 60, httponly=True)
+    return response

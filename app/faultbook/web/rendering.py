@@ -1,0 +1,62 @@
+"""Turns a template into a page."""
+
+from typing import Any
+from urllib.parse import unquote, urlencode
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from faultbook.web import formats
+from faultbook.web.assets import static_url
+from faultbook.web.figures import figure_json
+from faultbook.web.forms import NOTICE_COOKIE, is_scripted
+
+
+def link(path: str, **query: Any) -> str:
+    """`path` with those of `query` that have a value."""
+    given = {name: value for name, value in query.items() if value is not None and value != ""}
+    return f"{path}?{urlencode(given, doseq=True)}" if given else path
+
+
+templates = Environment(
+    loader=PackageLoader("faultbook.web"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+templates.globals.update(static_url=static_url, link=link)
+templates.filters.update(
+    counted=formats.counted,
+    duration=formats.duration,
+    figure_json=figure_json,
+    number=formats.number,
+    or_dash=formats.or_dash,
+    percent=formats.percent,
+)
+
+
+def render(request: Request, template: str, /, *, status: int = 200, **values: Any) -> HTMLResponse:
+    """Besides `values`, a template sees `request`, `actor`, `now`, and `here(**changes)`, its own address."""
+
+    def here(**changes: Any) -> str:
+        query = {name: request.query_params.getlist(name) for name in request.query_params}
+        kept = {name: [each for each in given if each] or None for name, given in query.items()}
+        return link(request.url.path, **kept | changes)
+
+    # A refresh in the background must leave the notice to the page that it is meant for.
+    notice = None if is_scripted(request) else request.cookies.get(NOTICE_COOKIE)
+    common = {
+        "request": request,
+        "actor": getattr(request.state, "actor", None),
+        "csrf_token": getattr(request.state, "csrf_token", ""),
+        "simulated": getattr(request.state, "simulated", False),
+        "now": request.app.state.runtime.clock(),
+        "notice": unquote(notice or ""),
+        "here": here,
+    }
+    response = HTMLResponse(templates.get_template(template).render(common | values), status)
+    if notice:
+        response.delete_cookie(NOTICE_COOKIE)
+    return response

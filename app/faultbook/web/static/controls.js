@@ -1,0 +1,32 @@
+// Small behaviours that an element asks for with a data attribute.
+const onClick = {
+  "[data-back]": () => history.back(),
+  "[data-print]": () => print(),
+  "[data-copy]": async (button) => {
+    const text = button.previousElementSibling;
+    getSelection().selectAllChildren(text);
+    // The clipboard is closed to a page served over plain HTTP; the text is then left selected.
+    if (!navigator.clipboard) return;
+    await navigator.clipboard.writeText(text.textContent);
+    button.textContent = "Copied";
+  },
+};
+
+document.addEventListener("click", (event) => {
+  for (const [selector, act] of Object.entries(onClick)) {
+    const element = event.target.closest(selector);
+    if (element) act(element);
+  }
+});
+
+document.addEventListener("change", ({ target }) => {
+  if (target.matches("form[data-auto] :is(select, [type=checkbox])")) target.form.requestSubmit();
+});
+
+// Keeps blank filters out of the address.
+document.addEventListener("formdata", ({ target, formData }) => {
+  if (target.getAttribute("method") === "post") return;
+  for (const name of new Set(formData.keys())) {
+    if (formData.getAll(name).every((value) => value === "")) formData.delete(name);
+  }
+});

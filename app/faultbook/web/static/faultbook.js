@@ -1,0 +1,6 @@
+// Pages work without scripts. These add local times, charts, keys and errors shown in place.
+import "./controls.js";
+import "./forms.js";
+import { enhance } from "./enhance.js";
+
+enhance(document);

@@ -1,0 +1,43 @@
+"""Signing in, and checking a page, for any test that uses the browser."""
+
+from axe_playwright_python.sync_playwright import Axe
+from fastapi.testclient import TestClient
+
+from faultbook.access.dependencies import CSRF_HEADER, SESSION_COOKIE
+from faultbook.access.models import User
+from faultbook.access.sign_in import csrf_token_of, start_session
+from tests.support.records import NOW
+
+MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
+
+
+def new_session(session, role="administrator", product_lines=None, name=None, now=NOW):
+    """The cookie's secret for a new user, who is named after the role unless `name` is given."""
+    user = User(name=name or role, role=role, product_lines=product_lines, created_at=now)
+    session.add(user)
+    session.flush()
+    secret = start_session(session, user, "test", now)
+    session.commit()
+    return secret
+
+
+def sign_in_as(page, live_url, session, role="administrator", **user):
+    secret = new_session(session, role, **user)
+    page.context.add_cookies([{"name": SESSION_COOKIE, "value": secret, "url": live_url}])
+
+
+def client_as(app, session, role="administrator", **user):
+    """A signed-in client with no browser. Its posts carry the CSRF token."""
+    secret = new_session(session, role, **user)
+    return TestClient(app, cookies={SESSION_COOKIE: secret}, headers={CSRF_HEADER: csrf_token_of(secret)})
+
+
+def wait_for_charts(page):
+    page.locator(".chart:not([data-drawn])").first.wait_for(state="detached")
+
+
+def assert_accessible(page):
+    wait_for_charts(page)
+    violations = Axe().run(page).response["violations"]
+    serious = [each for each in violations if each["impact"] in ("serious", "critical")]
+    assert not serious, (page.url, [(each["id"], each["nodes"][0]["html"]) for each in serious])
