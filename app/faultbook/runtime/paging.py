@@ -13,6 +13,7 @@ from faultbook.runtime.errors import Invalid
 from faultbook.runtime.fields import RowId
 
 Item = TypeVar("Item")
+Other = TypeVar("Other")
 Key = TypeVar("Key")
 Query = TypeVar("Query", bound=Select[*tuple[Any, ...]])
 
@@ -22,6 +23,10 @@ _ID_KEY: TypeAdapter[int] = TypeAdapter(RowId)
 class Page(BaseModel, Generic[Item]):
     items: list[Item]
     next_cursor: str | None = None
+
+    def of(self, describe: Callable[[Item], Other]) -> "Page[Other]":
+        """The same page, with each item described."""
+        return Page(items=[describe(item) for item in self.items], next_cursor=self.next_cursor)
 
 
 class Paging(BaseModel):

@@ -1,6 +1,8 @@
 """Settings shared by every process, read from `FAULTBOOK_*` environment variables."""
 
+from functools import cache
 from pathlib import Path
+from typing import Any, TypeVar
 
 from pydantic import SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -12,6 +14,20 @@ class EnvironmentSettings(BaseSettings):
     """Base for a package's own settings."""
 
     model_config = SettingsConfigDict(env_prefix="FAULTBOOK_", env_ignore_empty=True)
+
+
+Kind = TypeVar("Kind", bound=EnvironmentSettings)
+
+
+def current(kind: type[Kind]) -> Kind:
+    """Read once in each process, for paths too busy to read the environment every time."""
+    settings: Kind = _read_once(kind)
+    return settings
+
+
+@cache
+def _read_once(kind: Any) -> Any:
+    return kind()
 
 
 class Settings(EnvironmentSettings):

@@ -1,0 +1,94 @@
+"""Reading and annotating repair orders."""
+
+import re
+from datetime import datetime
+from typing import Any
+
+from sqlalchemy import Select, select
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.events.service import NewEvent, record_events
+from faultbook.inventory.models import Host
+from faultbook.inventory.scope import host_is_visible
+from faultbook.repairs.models import RepairOrder
+from faultbook.repairs.schemas import OrderChange, OrderFilter, OrderOut, OrderQuery
+from faultbook.runtime.errors import Conflict, NotFound, TooLarge
+from faultbook.runtime.paging import Page
+from faultbook.tickets.models import Ticket
+
+LONGEST_WORK_LIST = 50_000
+WORK_LIST_COLUMNS = (
+    *("idc", "rack", "rack_position", "hostname", "error_device", "error_position"),
+    *("component_serial", "component_model", "error_type", "error_detail", "flag", "ticket_id", "ordered_at"),
+)
+
+
+def list_orders(session: Session, actor: Actor, query: OrderQuery) -> Page[OrderOut]:
+    found = query.newest_first(_matching(actor, query), RepairOrder.id)
+    return query.page(_fetch(session, found), lambda order: order.id)
+
+
+def get_order(session: Session, actor: Actor, order_id: int) -> OrderOut:
+    orders = _fetch(session, _matching(actor, OrderFilter()).where(RepairOrder.id == order_id))
+    if not orders:
+        raise NotFound(f"There is no repair order {order_id}.")
+    return orders[0]
+
+
+def work_list(session: Session, actor: Actor, where: OrderFilter) -> list[OrderOut]:
+    """Pending orders in the order that one walks to them."""
+    pending = _matching(actor, where.model_copy(update={"state": "ordered"}))
+    orders = _fetch(session, pending.limit(LONGEST_WORK_LIST + 1))
+    if len(orders) > LONGEST_WORK_LIST:
+        raise TooLarge(
+            f"The work list has over {LONGEST_WORK_LIST:,} orders. Choose a data center or a rack."
+        )
+    return sorted(orders, key=_walking_order)
+
+
+def change_order(
+    session: Session, actor: Actor, order_id: int, change: OrderChange, now: datetime
+) -> OrderOut:
+    actor.require("operate")
+    state = get_order(session, actor, order_id).state
+    if change.vendor_verdict and state in ("ordered", "cancelled"):
+        raise Conflict(f"The vendor judges a returned part, and this order is {state}, not done.")
+    order = session.get_one(RepairOrder, order_id)
+    changes = change.model_dump(exclude_unset=True)
+    for name, value in changes.items():
+        setattr(order, name, value)
+    record_events(
+        session,
+        [NewEvent("order.changed", actor.name, now, order.ticket_id, order_id=order.id, data=changes)],
+    )
+    session.flush()
+    return get_order(session, actor, order_id)
+
+
+def _matching(actor: Actor, where: OrderFilter) -> Select[*tuple[Any, ...]]:
+    def column(name: str) -> Any:
+        return next(getattr(table, name) for table in (RepairOrder, Ticket, Host) if hasattr(table, name))
+
+    query = select(*map(column, OrderOut.model_fields)).select_from(RepairOrder)
+    query = query.join(RepairOrder.ticket).join(Ticket.host).where(host_is_visible(actor))
+    for name in OrderFilter.model_fields.keys() - {"flagged"}:
+        if (value := getattr(where, name)) is not None:
+            query = query.where(column(name) == value)
+    if where.flagged is not None:
+        flagged = RepairOrder.flag.is_not(None) | (Ticket.worsened & (RepairOrder.state == "ordered"))
+        query = query.where(flagged if where.flagged else ~flagged)
+    return query
+
+
+def _fetch(session: Session, query: Select[*tuple[Any, ...]]) -> list[OrderOut]:
+    return [OrderOut(**row) for row in session.execute(query).mappings()]
+
+
+def _walking_order(order: OrderOut) -> list[str]:
+    """Rack 2 before rack 10, and what has no place last."""
+    place = (order.idc, order.rack, order.rack_position, order.hostname, order.error_position)
+    return [
+        re.sub(r"\d+", lambda digits: digits[0].zfill(12), "\uffff" if part is None else str(part))
+        for part in place
+    ]
