@@ -82,5 +82,4 @@ def list_hosts(session: Session, actor: Actor, query: HostQuery) -> Page[HostOut
     filters = query.model_dump(exclude={"limit", "cursor"}, exclude_none=True)
     found = select(Host).filter_by(**filters).where(host_is_visible(actor))
     hosts = session.scalars(query.newest_first(found, Host.id)).all()
-    ids = {host.hostname: host.id for host in hosts}
-    return query.page([HostOut.model_validate(host) for host in hosts], lambda host: ids[host.hostname])
+    return query.page(hosts, lambda host: host.id).of(HostOut.model_validate)

@@ -25,7 +25,7 @@ def read_fots(
     fots: Iterable[Any], actor: Actor, now: datetime, source: Source, sent_at: datetime | None = None
 ) -> list[Report | FotResult]:
     """For each of `fots` (JSON objects or `FotIn`s), its report or its rejection."""
-    offset = sent_at - now if sent_at and abs(sent_at - now) > TOLERATED_CLOCK_OFFSET else None
+    offset = clock_offset(sent_at, now)
     return [_read(given, actor, now, source, offset) for given in fots]
 
 
@@ -51,7 +51,7 @@ def _read(
     if actor.hostname not in (None, fot.hostname):
         return rejection(fot.identity(), "hostname", f"this credential speaks only for {actor.hostname}")
 
-    time = _true_time(fot.error_time, now, offset)
+    time = true_time(fot.error_time, now, offset)
     return Report(
         id=fot.identity(),
         hostname=fot.hostname,
@@ -75,7 +75,12 @@ def _read(
     )
 
 
-def _true_time(time: datetime, now: datetime, offset: timedelta | None) -> datetime:
+def clock_offset(sent_at: datetime | None, now: datetime) -> timedelta | None:
+    """How far the sender's clock is ahead, where that is enough to correct for."""
+    return sent_at - now if sent_at and abs(sent_at - now) > TOLERATED_CLOCK_OFFSET else None
+
+
+def true_time(time: datetime, now: datetime, offset: timedelta | None) -> datetime:
     if offset:
         since_event = now + offset - time
         # A clock that is days off may have jumped after it dated this FOT rightly.

@@ -1,0 +1,53 @@
+from functools import cache
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Response
+
+from faultbook.access.dependencies import Administrator, AnyActor, Sender, Viewer
+from faultbook.events.service import audit
+from faultbook.fleet import health, heartbeats
+from faultbook.fleet.schemas import AgentOut, AgentQuery, Credential, EnrolmentIn, Heartbeat
+from faultbook.runtime.dependencies import Db, Now
+from faultbook.runtime.paging import Page
+
+router = APIRouter(tags=["agents"])
+root_router = APIRouter()
+
+
+@router.post("/agents/enrol")
+def enrol_agent(session: Db, actor: Sender, now: Now, body: EnrolmentIn) -> Credential:
+    """Exchange a token that may ingest for a credential that speaks only for one host."""
+    return heartbeats.enrol(session, actor, body.hostname, now)
+
+
+@router.post("/agents/heartbeat")
+def post_heartbeat(session: Db, actor: Sender, now: Now, beat: Heartbeat) -> dict[str, str]:
+    heartbeats.record_heartbeat(session, actor, beat, now)
+    return {}
+
+
+@router.get("/agents")
+def list_agents(
+    session: Db, actor: Viewer, now: Now, query: Annotated[AgentQuery, Query()]
+) -> Page[AgentOut]:
+    return health.list_agents(session, actor, query, now)
+
+
+@router.delete("/agents/{hostname:path}", status_code=204)
+def forget_agent(session: Db, actor: Administrator, now: Now, hostname: str) -> None:
+    """Stop expecting heartbeats from a retired server. Its tickets stay."""
+    health.forget_agent(session, hostname)
+    audit(session, "agent.forgotten", actor.name, now, hostname=hostname)
+
+
+@root_router.get("/agent/faultbook-agent.pyz")
+def download_agent(actor: AnyActor) -> Response:
+    headers = {"Content-Disposition": 'attachment; filename="faultbook-agent.pyz"'}
+    return Response(_zipapp(), media_type="application/zip", headers=headers)
+
+
+@cache
+def _zipapp() -> bytes:
+    from faultbook_agent.bundle import build_zipapp
+
+    return build_zipapp()
