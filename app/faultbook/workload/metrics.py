@@ -3,10 +3,10 @@
 Sums of any days add up, so the same formulas serve a day, a month or a lifetime.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
 from pydantic import BaseModel, Field
 
 DUTY_LEVELS = (50, 60, 70, 80)
@@ -39,30 +39,26 @@ class WorkloadMetrics(BaseModel):
 
 
 def metrics_of(sums: Mapping[str, float]) -> WorkloadMetrics:
-    """The metrics of one disk. `sums` has the keys in SUMS."""
-    known = {name: None if np.isnan(value) else float(value) for name, value in metrics_of_many(sums).items()}
+    """The metrics of one disk. `sums` has the keys in SUMS, as `vars` of a stored disk or day has."""
+    values = apply_formulas(sums, lambda above, below: above / below if below > 0 else math.nan)
+    known = {name: None if math.isnan(value) else value for name, value in values.items()}
     return WorkloadMetrics(samples=int(sums["samples"]), **known)
 
 
-def metrics_of_many(sums: Mapping[str, ArrayLike]) -> dict[str, NDArray[np.float64]]:
-    """The metrics of many disks at once, with NaN where one is undefined."""
+def apply_formulas(sums: Mapping[str, Any], divide: Callable[[Any, Any], Any]) -> dict[str, Any]:
+    """To one disk's sums, or to arrays of many disks'. `divide` gives NaN where the divisor is zero."""
 
-    def mean(total: str, count: str = "samples") -> NDArray[np.float64]:
-        return _ratio(sums[total], sums[count])
+    def mean(total: str, count: str = "samples") -> Any:
+        return divide(sums[total], sums[count])
 
     davg = mean("duty_sum")
     # Rounding can take the variance of a constant duty cycle just below zero.
-    deviation = np.sqrt(np.maximum(mean("duty_square_sum") - davg**2, 0))
+    deviation = abs(mean("duty_square_sum") - davg * davg) ** 0.5
     return {
         "davg": davg,
         **{f"dl_{level}": mean(f"duty_ge_{level}") for level in DUTY_LEVELS},
-        "dcv": _ratio(deviation, davg),
+        "dcv": divide(deviation, davg),
         "bavg": mean("bandwidth_sum"),
         "bw": mean("write_share_sum", "write_share_samples"),
         "aisr": mean("isr_sum", "isr_samples"),
     }
-
-
-def _ratio(above: ArrayLike, below: ArrayLike) -> NDArray[np.float64]:
-    divisor = np.asarray(below, dtype=np.float64)
-    return np.asarray(above, dtype=np.float64) / np.where(divisor > 0, divisor, np.nan)
