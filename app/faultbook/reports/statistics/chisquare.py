@@ -1,10 +1,8 @@
 """Pearson's chi-square test."""
 
-import numpy as np
-from numpy.typing import ArrayLike
 from pydantic import BaseModel
 
-from faultbook.reports.statistics import Floats
+from faultbook.reports.statistics import Floats, Numbers, np
 
 # The level at which the reports' sentences call a difference real.
 LEVEL = 0.05
@@ -24,7 +22,7 @@ class ChiSquare(BaseModel):
         return self.p_value is not None and self.p_value < LEVEL
 
 
-def chi_square(observed: ArrayLike, weights: ArrayLike, *, fitted_parameters: int = 0) -> ChiSquare:
+def chi_square(observed: Numbers, weights: Numbers, *, fitted_parameters: int = 0) -> ChiSquare:
     """Test that the counts are in proportion to the weights. Thin cells are pooled with their neighbours."""
     counts, shares = np.asarray(observed, dtype=float), np.asarray(weights, dtype=float)
     if not counts.sum() or not shares.sum():

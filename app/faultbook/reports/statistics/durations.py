@@ -1,9 +1,8 @@
 """Summaries of how long things took."""
 
-import numpy as np
 from pydantic import BaseModel
 
-from faultbook.reports.statistics import Floats
+from faultbook.reports.statistics import Floats, np
 
 CDF_POINTS = 80
 

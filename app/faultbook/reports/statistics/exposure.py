@@ -1,8 +1,6 @@
 """Time at risk by age."""
 
-import numpy as np
-
-from faultbook.reports.statistics import Floats
+from faultbook.reports.statistics import Floats, np
 
 
 def exposure_by_age(entered: Floats, left: Floats, units: Floats, edges: Floats) -> Floats:

@@ -8,9 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
-from faultbook.reports.statistics import Floats
+from faultbook.reports.statistics import Floats, np
 from faultbook.reports.statistics.chisquare import FEWEST_EXPECTED, ChiSquare, chi_square
 
 # Six bins of five: enough to test a distribution with two parameters.

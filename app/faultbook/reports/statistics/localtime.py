@@ -2,9 +2,7 @@
 
 from datetime import UTC, datetime, timedelta, tzinfo
 
-import numpy as np
-
-from faultbook.reports.statistics import DAY, Floats, Integers
+from faultbook.reports.statistics import DAY, Floats, Integers, np
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 EPOCH_WEEKDAY = EPOCH.weekday()

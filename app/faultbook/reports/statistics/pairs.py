@@ -3,9 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import combinations_with_replacement
 
-import numpy as np
-
-from faultbook.reports.statistics import Floats, Integers
+from faultbook.reports.statistics import Floats, Integers, np
 
 
 def close_pairs(

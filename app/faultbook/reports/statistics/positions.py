@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
 from pydantic import BaseModel, Field
 
+from faultbook.reports.statistics import np
 from faultbook.reports.statistics.chisquare import LEVEL, ChiSquare, chi_square
 
 
@@ -41,10 +41,10 @@ class Profile(ChiSquare):
 
 def profile_of(tallies: Mapping[int, Tally]) -> Profile:
     """Every tally has at least one server."""
-    from scipy.special import bdtrc
-
     if not tallies:
         return Profile()
+    from scipy.special import bdtrc
+
     places = sorted(tallies)
     servers = np.array([tallies[place].servers for place in places])
     failures = np.array([tallies[place].failures for place in places])

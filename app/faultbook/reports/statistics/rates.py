@@ -2,10 +2,9 @@
 
 import math
 
-import numpy as np
 from pydantic import BaseModel, Field
 
-from faultbook.reports.statistics import DAYS_A_YEAR, Floats
+from faultbook.reports.statistics import DAYS_A_YEAR, Floats, np
 from faultbook.reports.statistics.chisquare import ChiSquare, judge
 
 FEWEST_FOR_A_LINE = 20

@@ -1,0 +1,139 @@
+"""What a report looks at: the hosts and tickets that the actor may see and the filters select."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from sqlalchemy import ColumnElement, Subquery, exists, func, select
+from sqlalchemy.orm import QueryableAttribute, Session
+
+from faultbook.access.actor import Actor
+from faultbook.inventory.models import Host
+from faultbook.inventory.scope import host_is_visible, on_visible_host
+from faultbook.linking.models import Incident, IncidentTicket
+from faultbook.reports.arrays import AnyQuery
+from faultbook.reports.options import Filters
+from faultbook.tickets.models import Ticket
+
+IS_FAILURE = Ticket.category != "falsealarm"
+INSTANT = timedelta(microseconds=1)
+
+
+class Period(NamedTuple):
+    """Both ends are included."""
+
+    start: datetime
+    end: datetime
+
+
+class Landmark(NamedTuple):
+    time: datetime
+    source: str
+
+
+@dataclass
+class Scope:
+    session: Session
+    actor: Actor
+    filters: Filters
+    now: datetime
+
+    def hosts(self, *columns: Any) -> AnyQuery:
+        return select(*columns).select_from(Host).where(host_is_visible(self.actor), *self._host_filters)
+
+    @property
+    def limits_hosts(self) -> bool:
+        return bool(self._host_filters) or self.actor.product_lines is not None
+
+    def on_hosts(self, host_id: QueryableAttribute[int]) -> list[ColumnElement[bool]]:
+        return [host_id.in_(self.hosts(Host.id).correlate(None))] if self.limits_hosts else []
+
+    def tickets(self, *columns: Any) -> AnyQuery:
+        """False alarms included."""
+        filters = self.filters
+        query: AnyQuery = (
+            select(*columns).select_from(Ticket).where(*self.on_hosts(Ticket.host_id), *self.kind_filters)
+        )
+        if filters.since:
+            query = query.where(Ticket.error_time >= filters.since)
+        if filters.until:
+            query = query.where(Ticket.error_time < filters.until)
+        return query.where(Ticket.component_model == self.component_model) if self.component_model else query
+
+    def failures(self, *columns: Any) -> AnyQuery:
+        return self.tickets(*columns).where(IS_FAILURE)
+
+    @property
+    def kind_filters(self) -> list[ColumnElement[bool]]:
+        """The conditions on what went wrong, as against where and when."""
+        filters = self.filters
+        names = ("error_device", "error_type", "root_cause", "severity")
+        conditions = [getattr(Ticket, name) == value for name in names if (value := getattr(filters, name))]
+        if filters.exclude_type:
+            conditions.append(Ticket.error_type.not_in(filters.exclude_type))
+        if filters.exclude_batches:
+            members = select(IncidentTicket.ticket_id).join(Incident).where(Incident.kind == "batch")
+            conditions.append(~members.where(IncidentTicket.ticket_id == Ticket.id).exists())
+        return conditions
+
+    @cached_property
+    def component_model(self) -> str | None:
+        model = self.filters.model
+        is_a_server = exists().where(Host.server_model == model, host_is_visible(self.actor))
+        return None if model is None or self.session.scalar(select(is_a_server)) else model
+
+    @cached_property
+    def period(self) -> Period:
+        """The time that the record covers, whatever is selected: a day with no fan failure is still a day.
+
+        A history that was brought here ends with its last ticket; one that agents keep runs until now.
+        """
+        first, last, filters = self.first_ticket, self._landmark(Ticket.error_time.desc()), self.filters
+        end = self.now if last is None else max(last.time, self.now) if last.source == "agent" else last.time
+        if filters.until:
+            end = min(filters.until - INSTANT, max(end, self.now))
+        start = filters.since or (min(first.time, end) if first else end)
+        return Period(start.astimezone(UTC), max(start, end).astimezone(UTC))
+
+    @cached_property
+    def first_ticket(self) -> Landmark | None:
+        return self._landmark(Ticket.error_time.asc())
+
+    def _landmark(self, order: ColumnElement[datetime]) -> Landmark | None:
+        query = select(Ticket.error_time, Ticket.source).where(on_visible_host(self.actor, Ticket.host_id))
+        row = self.session.execute(query.order_by(order).limit(1)).first()
+        return Landmark(*row) if row else None
+
+    @property
+    def _host_filters(self) -> list[ColumnElement[bool]]:
+        filters = self.filters
+        wanted = [
+            (Host.idc, filters.idc),
+            (Host.product_line, filters.product_line),
+            (Host.hostname, filters.hostname),
+            (Host.server_model, None if self.component_model else filters.model),
+        ]
+        return [column == value for column, value in wanted if value]
+
+
+def is_repeat() -> ColumnElement[bool]:
+    """The ticket follows an earlier one in a repeat incident."""
+    chains = _chains(Ticket.error_time.asc(), Ticket.id.asc())
+    return exists().where(chains.c.ticket_id == Ticket.id, chains.c.place > 1)
+
+
+def came_back() -> ColumnElement[bool]:
+    """A later ticket follows it in a repeat incident."""
+    chains = _chains(Ticket.error_time.desc(), Ticket.id.desc())
+    return exists().where(chains.c.ticket_id == Ticket.id, chains.c.place > 1)
+
+
+def _chains(*order: ColumnElement[Any]) -> Subquery:
+    place = func.row_number().over(partition_by=IncidentTicket.incident_id, order_by=order)
+    members = select(IncidentTicket.ticket_id, place.label("place")).join(Incident)
+    return (
+        members.join(Ticket, Ticket.id == IncidentTicket.ticket_id)
+        .where(Incident.kind == "repeat")
+        .subquery()
+    )

@@ -1,0 +1,157 @@
+"""Spares and rebuilds to plan for, at the measured rates."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from pydantic import BaseModel, Field
+
+from faultbook.reports import views, wording
+from faultbook.reports.options import ForecastOptions
+from faultbook.reports.parts import DISKS, NO_PARTS, Lives, read_population
+from faultbook.reports.results import Report
+from faultbook.reports.scope import Scope
+from faultbook.reports.statistics import DAYS_A_YEAR
+from faultbook.reports.statistics.planning import concurrent_rebuilds, spares_for
+from faultbook.reports.statistics.rates import Rate, rate_of
+
+
+class Need(BaseModel):
+    in_service: int
+    expected_failures: float = Field(description="Over the horizon.")
+    spares: int = Field(description="Enough at the chosen confidence, if the measured AFR is the true one.")
+    concurrent_rebuilds: float = Field(
+        description="Disks x AFR x rebuild hours / 8,760. Other parts have none."
+    )
+
+
+class ModelNeed(Need, Rate):
+    error_device: str
+    model: str | None
+    spares_at_high_afr: int = Field(description="The same at the top of the AFR's 95% interval.")
+
+
+class Year(Need):
+    year: int = Field(description="0 is now.")
+
+
+class Forecast(Report):
+    horizon_days: int
+    confidence: float
+    rebuild_hours: float
+    growth: float
+    by_model: list[ModelNeed]
+    projection: list[Year] = Field(description="All models together, each with its own spares.")
+
+
+def compute(scope: Scope, options: ForecastOptions) -> Forecast:
+    population = read_population(scope)
+    models = [
+        _of_model(*key, lives, options)
+        for key, lives in population.by(lambda make: make[:2]).items()
+        if lives.in_service.any()
+    ]
+    models.sort(key=lambda need: (-need.spares, need.model or ""))
+    enough = any(need.failures for need in models)
+    projection = [_in_year(year, models, options) for year in range(options.years + 1)] if enough else []
+    if enough:
+        summary = _summary(projection[0], options)
+    elif models:
+        summary = "Too little data: none of the models in service has failed yet."
+    else:
+        summary = f"Too little data: no part is known to be in service. {NO_PARTS}"
+    return Forecast(
+        summary=summary,
+        enough_data=enough,
+        since=population.period.start,
+        until=population.period.end,
+        notes=["Failures are taken as independent and rates as steady. A batch or wear-out needs more."]
+        if enough
+        else [],
+        by_model=models if enough else [],
+        projection=projection,
+        **options.model_dump(include={"horizon_days", "confidence", "rebuild_hours", "growth"}),
+    )
+
+
+def _need(error_device: str, units: float, afr_percent: float, options: ForecastOptions) -> Need:
+    expected = units * afr_percent / 100 * options.horizon_days / DAYS_A_YEAR
+    disks = units if error_device in DISKS else 0
+    return Need(
+        in_service=round(units),
+        expected_failures=expected,
+        spares=spares_for(expected, options.confidence),
+        concurrent_rebuilds=concurrent_rebuilds(disks, afr_percent, options.rebuild_hours),
+    )
+
+
+def _of_model(error_device: str, model: str, lives: Lives, options: ForecastOptions) -> ModelNeed:
+    rate, units = rate_of(lives.failures, lives.unit_days), float(lives.in_service.sum())
+    return ModelNeed(
+        error_device=error_device,
+        model=model or None,
+        spares_at_high_afr=_need(error_device, units, rate.afr_high_percent, options).spares,
+        **dict(rate),
+        **dict(_need(error_device, units, rate.afr_percent, options)),
+    )
+
+
+def _in_year(year: int, models: list[ModelNeed], options: ForecastOptions) -> Year:
+    size = (1 + options.growth) ** year
+    needs = [
+        _need(model.error_device, model.in_service * size, model.afr_percent, options) for model in models
+    ]
+    return Year(year=year, **{name: sum(getattr(need, name) for need in needs) for name in Need.model_fields})
+
+
+def _summary(now: Year, options: ForecastOptions) -> str:
+    summary = (
+        f"Expect {wording.figure(now.expected_failures)} failures among "
+        f"{wording.count(now.in_service, 'part')} in "
+        f"{wording.count(options.horizon_days, 'day')}. "
+        f"A stock of {wording.count(now.spares, 'spare')} covers each "
+        f"model with {100 * options.confidence:g}% confidence."
+    )
+    if now.concurrent_rebuilds:
+        summary += f" On average {wording.figure(now.concurrent_rebuilds)} disks are rebuilding at once."
+    return summary
+
+
+def show(report: Forecast) -> views.View:
+    def name(need: ModelNeed) -> str:
+        return need.model or f"unknown {need.error_device}"
+
+    def stock(title: str, x: str, names: list[str], needs: Sequence[Need]) -> views.Chart:
+        traces = [
+            views.bars("Spares", names, (need.spares for need in needs)),
+            views.bars("Expected failures", names, (need.expected_failures for need in needs)),
+        ]
+        return views.chart(
+            title, traces, x=views.names_axis(x), y=views.axis(f"Parts in {report.horizon_days} days")
+        )
+
+    columns: Mapping[str, Callable[[Need], str]] = {
+        "In service": lambda need: wording.number(need.in_service),
+        "Rebuilds at once": lambda need: wording.number(need.concurrent_rebuilds, 2),
+        "Expected failures": lambda need: wording.number(need.expected_failures, 1),
+        "Spares": lambda need: wording.number(need.spares),
+    }
+    models, years = report.by_model[: views.MOST_BARS], report.projection
+    growing = f"With {100 * report.growth:g}% growth a year"
+    return views.View(
+        [
+            stock("By model", "", [name(need) for need in models], models),
+            stock(growing, "Years from now", [str(each.year) for each in years], years),
+        ],
+        [
+            views.table(
+                "By model",
+                report.by_model,
+                {
+                    "Model": name,
+                    "AFR": lambda need: wording.percent(need.afr_percent),
+                    **columns,
+                    "Spares at high AFR": lambda need: wording.number(need.spares_at_high_afr),
+                },
+            ),
+            views.table(growing, years, {"Years from now": lambda each: str(each.year), **columns}),
+        ],
+    )

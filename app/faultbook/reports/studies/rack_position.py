@@ -1,0 +1,185 @@
+"""Failures per server at each position in the rack."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+from pydantic import Field
+from sqlalchemy import func, or_
+
+from faultbook.inventory.models import Host
+from faultbook.reports import views, wording
+from faultbook.reports.options import RackPositionOptions
+from faultbook.reports.results import Report
+from faultbook.reports.scope import Scope, is_repeat
+from faultbook.reports.statistics.chisquare import LEVEL
+from faultbook.reports.statistics.positions import Position, Profile, Spot, Tally, profile_of
+
+MOST_CHARTS = 6
+BAD_COLOUR = "#d1495b"
+
+
+class DataCenter(Profile):
+    idc: str | None
+
+
+class RackPosition(Profile, Report):
+    """The top-level figures are those of all data centers together."""
+
+    include_repeats: bool
+    by_idc: list[DataCenter] = Field(description="Each judged by itself.")
+
+
+def compute(scope: Scope, options: RackPositionOptions) -> RackPosition:
+    by_idc, overall = _tally(scope, options.include_repeats)
+    profile = profile_of(overall)
+    centers = [
+        DataCenter(idc=idc, **dict(profile_of(by_idc[idc])))
+        for idc in sorted(by_idc, key=lambda idc: idc or "")
+    ]
+    return RackPosition(
+        summary=_summary(profile, centers),
+        enough_data=profile.df is not None,
+        notes=["One position in forty passes two standard deviations by chance. Act on those beyond chance."]
+        if any(each.bad_spots for each in (profile, *centers))
+        else [],
+        include_repeats=options.include_repeats,
+        by_idc=centers,
+        **dict(profile),
+    )
+
+
+def _tally(
+    scope: Scope, include_repeats: bool
+) -> tuple[dict[str | None, dict[int, Tally]], dict[int, Tally]]:
+    place = (Host.idc, Host.rack_position)
+    placed = (
+        Host.rack_position.is_not(None),
+        or_(Host.deployed_at.is_(None), Host.deployed_at <= scope.period.end),
+    )
+    failures = scope.failures(*place, func.count()).join(Host)
+    if not include_repeats:
+        failures = failures.where(~is_repeat())
+    failed = {
+        (idc, at): count for idc, at, count in scope.session.execute(failures.where(*placed).group_by(*place))
+    }
+    by_idc: dict[str | None, dict[int, Tally]] = defaultdict(dict)
+    overall: dict[int, Tally] = defaultdict(Tally)
+    for idc, at, servers in scope.session.execute(
+        scope.hosts(*place, func.count()).where(*placed).group_by(*place)
+    ):
+        by_idc[idc][at] = tally = Tally(servers, failed.get((idc, at), 0))
+        overall[at].servers += tally.servers
+        overall[at].failures += tally.failures
+    return by_idc, overall
+
+
+def confirmed_spots(report: RackPosition) -> list[tuple[str | None, Spot]]:
+    """The bad spots to act on, with their data centers.
+
+    A data center too small to prove a spot by itself shares one of the fleet's if its own count is high too.
+    """
+    fleet_wide = {spot.rack_position for spot in report.bad_spots if spot.significant}
+    found = []
+    for center in report.by_idc:
+        own = {spot.rack_position for spot in center.bad_spots if spot.significant}
+        found += [
+            (center.idc, Spot(**dict(at), ratio=at.failures / at.expected, significant=True))
+            for at in center.positions
+            if at.rack_position in own or (at.rack_position in fleet_wide and at.p_value < LEVEL)
+        ]
+    return found
+
+
+def _summary(overall: Profile, centers: list[DataCenter]) -> str:
+    if not overall.servers:
+        return (
+            "Too little data: no host in this selection has a `rack_position`. "
+            "Import the hosts to give them one."
+        )
+    if overall.df is None:
+        return (
+            f"Too little data: {wording.count(overall.failures, 'failure')} over "
+            f"{wording.count(len(overall.positions), 'position')} cannot show whether position matters."
+        )
+    verdict = "depend" if overall.rejects else "show no dependence"
+    sentences = [
+        f"Over the whole selection, failures {verdict} on rack position ({wording.evidence(overall)})."
+    ]
+    if spots := [spot for spot in overall.bad_spots if spot.significant]:
+        named = (f"{spot.rack_position} ({spot.ratio:.1f} times its share)" for spot in spots)
+        sentences.append(f"Bad {'spots' if len(spots) > 1 else 'spot'}: {wording.listed(named)}.")
+    if len(centers) > 1:
+        affected = sum(any(spot.significant for spot in center.bad_spots) for center in centers)
+        sentences.append(f"Data centers with a bad spot of their own: {affected} of {len(centers)}.")
+    return " ".join(sentences)
+
+
+def show(report: RackPosition) -> views.View:
+    centers = report.by_idc if len(report.by_idc) > 1 else []
+    profiles: dict[str, Profile] = {"All data centers": report}
+    profiles |= {center.idc or "No data center": center for center in centers}
+    telling = [
+        name
+        for name, each in profiles.items()
+        if each is report or any(s.significant for s in each.bad_spots)
+    ]
+    spots = [(name, spot) for name, profile in profiles.items() for spot in profile.bad_spots]
+    return views.View(
+        [_chart(name, profiles[name]) for name in telling[:MOST_CHARTS]],
+        [
+            views.table(
+                "Bad spots",
+                sorted(spots, key=lambda row: not row[1].significant),
+                {
+                    "Where": lambda row: row[0],
+                    "Position": lambda row: str(row[1].rack_position),
+                    "Servers": lambda row: wording.number(row[1].servers),
+                    "Failures": lambda row: wording.number(row[1].failures),
+                    "Expected": lambda row: wording.number(row[1].expected, 1),
+                    "Ratio": lambda row: wording.number(row[1].ratio, 2),
+                    "Beyond chance": lambda row: "yes" if row[1].significant else "no",
+                },
+            ),
+            views.labelled_table(
+                "Does position matter?",
+                "Where",
+                profiles,
+                {
+                    "Servers": lambda profile: wording.number(profile.servers),
+                    "Failures": lambda profile: wording.number(profile.failures),
+                    **views.TEST_COLUMNS,
+                },
+            ),
+            views.table(
+                "All data centers, by position",
+                report.positions,
+                {
+                    "Position": lambda at: str(at.rack_position),
+                    "Servers": lambda at: wording.number(at.servers),
+                    "Failures": lambda at: wording.number(at.failures),
+                    "Expected": lambda at: wording.number(at.expected, 1),
+                    "Per server": lambda at: wording.number(at.failures_per_server, 3),
+                },
+                most=100,
+            ),
+        ],
+    )
+
+
+def _chart(name: str, profile: Profile) -> views.Chart:
+    bad = {spot.rack_position for spot in profile.bad_spots}
+    usual = [at for at in profile.positions if at.rack_position not in bad]
+    ends = [profile.positions[0].rack_position - 0.5, profile.positions[-1].rack_position + 0.5]
+    limit = (profile.mean or 0) + 2 * (profile.standard_deviation or 0)
+
+    def bars(name: str, positions: Sequence[Position], **settings: Any) -> views.Json:
+        places, rates = (at.rack_position for at in positions), (at.failures_per_server for at in positions)
+        return views.bars(name, places, rates, width=0.8, offset=-0.4, **settings)
+
+    traces = [
+        bars("Position", usual),
+        bars("Bad spot", profile.bad_spots, marker={"color": BAD_COLOUR}),
+        views.reference_line("Mean + 2 standard deviations", ends, [limit, limit]),
+    ]
+    return views.chart(name, traces, x=views.axis("Rack position"), y=views.axis("Failures per server"))

@@ -1,0 +1,177 @@
+"""Whether repairs hold, and how failures gather on a few servers."""
+
+from pydantic import BaseModel, Field
+from sqlalchemy import func, select
+
+from faultbook.inventory.models import Host
+from faultbook.reports import views, wording
+from faultbook.reports.arrays import joined, read_columns, read_groups, seconds
+from faultbook.reports.options import ListOptions
+from faultbook.reports.results import Report
+from faultbook.reports.scope import Scope, came_back, is_repeat
+from faultbook.reports.statistics import DAY, Floats, Integers, np
+from faultbook.tickets.models import Ticket
+
+RECURRENCE_DAYS = (1, 7, 30)
+SERVER_SHARES = (0.001, 0.002, 0.005, 0.01, 0.02, *(step / 20 for step in range(1, 21)))
+
+
+class Concentration(BaseModel):
+    share_of_servers: float = Field(description="Of the servers that failed, taking the worst first.")
+    share_of_failures: float
+
+
+class Recurrence(BaseModel):
+    within_days: int
+    failures: int
+
+
+class WorstHost(BaseModel):
+    hostname: str
+    idc: str | None
+    product_line: str | None
+    failures: int
+    repeats: int
+
+
+class Repeats(Report):
+    failures: int
+    repairs: int = Field(description="Finished repairs.")
+    repairs_held: int = Field(description="Those that no repeat has followed so far.")
+    share_of_repairs_held: float | None
+    failed_servers: int
+    servers_with_several_failures: int
+    servers_with_repeats: int = Field(description="On which a repaired or solved failure came back.")
+    share_of_servers_with_repeats: float | None
+    recurrences: list[Recurrence] = Field(
+        description="Failures that follow one of the same class and type on the same host, in whatever slot."
+    )
+    concentration: list[Concentration]
+    worst_hosts: list[WorstHost]
+
+
+def compute(scope: Scope, options: ListOptions) -> Repeats:
+    session = scope.session
+    query = scope.failures(Ticket.error_device, Ticket.error_type, Ticket.host_id, seconds(Ticket.error_time))
+    by_type = list(read_groups(session, query, keys=2).values())
+    hosts, failures = np.unique(joined(by_type, columns=2)[0].astype(np.int64), return_counts=True)
+    (repeating,) = read_columns(session, scope.failures(Ticket.host_id).where(is_repeat()))
+    repaired = scope.failures(func.count()).where(Ticket.category == "fixing", Ticket.settled_at.is_not(None))
+    repairs = session.execute(repaired).scalar_one()
+    held = repairs - session.execute(repaired.where(came_back())).scalar_one()
+    with_repeats = len(np.unique(repeating))
+    worst = np.argsort(-failures, kind="stable")[: options.limit]
+    report = Repeats(
+        summary=wording.too_few(0, "failure", 1),
+        enough_data=bool(by_type),
+        failures=failures.sum(),
+        repairs=repairs,
+        repairs_held=held,
+        share_of_repairs_held=held / repairs if repairs else None,
+        failed_servers=len(hosts),
+        servers_with_several_failures=(failures > 1).sum(),
+        servers_with_repeats=with_repeats,
+        share_of_servers_with_repeats=with_repeats / len(hosts) if by_type else None,
+        recurrences=_recurrences(by_type),
+        concentration=_concentration(failures) if by_type else [],
+        worst_hosts=_describe(
+            scope, dict(zip(hosts[worst].tolist(), failures[worst].tolist(), strict=True)), repeating
+        ),
+    )
+    if report.enough_data:
+        report.summary = _summary(report)
+    return report
+
+
+def _recurrences(by_type: list[Floats]) -> list[Recurrence]:
+    waits = [np.empty(0)]
+    for group in by_type:
+        host_steps, time_steps = np.diff(group[:, np.lexsort(group[::-1])])
+        waits.append(time_steps[host_steps == 0])
+    days = np.concatenate(waits) / DAY
+    return [Recurrence(within_days=limit, failures=(days <= limit).sum()) for limit in RECURRENCE_DAYS]
+
+
+def _concentration(failures: Integers) -> list[Concentration]:
+    gathered = np.sort(failures)[::-1].cumsum()
+    return [
+        Concentration(
+            share_of_servers=servers / len(failures), share_of_failures=gathered[servers - 1] / gathered[-1]
+        )
+        for servers in sorted({max(1, round(share * len(failures))) for share in SERVER_SHARES})
+    ]
+
+
+def _describe(scope: Scope, failures: dict[int, int], repeating: Floats) -> list[WorstHost]:
+    hosts = {host.id: host for host in scope.session.scalars(select(Host).where(Host.id.in_(failures)))}
+    return [
+        WorstHost(
+            hostname=hosts[key].hostname,
+            idc=hosts[key].idc,
+            product_line=hosts[key].product_line,
+            failures=failed,
+            repeats=(repeating == key).sum(),
+        )
+        for key, failed in failures.items()
+    ]
+
+
+def _summary(report: Repeats) -> str:
+    held = (
+        f"{wording.share(report.share_of_repairs_held)} of {wording.count(report.repairs, 'repair')} "
+        "have held so far."
+        if report.repairs
+        else "No repair has been finished."
+    )
+    worst = report.worst_hosts[0]
+    return (
+        f"{held} A failure came back on {wording.share(report.share_of_servers_with_repeats)} of the "
+        f"{wording.count(report.failed_servers, 'server')} that failed. "
+        f"The worst, {worst.hostname}, has {wording.count(worst.failures, 'failure')}."
+    )
+
+
+def show(report: Repeats) -> views.View:
+    curve = views.line(
+        "Observed",
+        [0, *(point.share_of_servers for point in report.concentration)],
+        [0, *(point.share_of_failures for point in report.concentration)],
+    )
+    counts = {
+        "Failures": report.failures,
+        **{
+            f"... same type and host within {wording.count(each.within_days, 'day')}": each.failures
+            for each in report.recurrences
+        },
+        "Finished repairs": report.repairs,
+        "... that have held": report.repairs_held,
+        "Servers that failed": report.failed_servers,
+        "... more than once": report.servers_with_several_failures,
+        "... with a repeat": report.servers_with_repeats,
+    }
+    return views.View(
+        [
+            views.chart(
+                "How failures gather on few servers",
+                [curve, views.reference_line("If all failed equally often", [0, 1], [0, 1])],
+                x=views.share_axis("Share of failed servers, worst first"),
+                y=views.share_axis("Share of failures"),
+            )
+        ],
+        [
+            views.labelled_table("In all", "What", counts, {"Count": wording.number}),
+            views.table(
+                "The worst hosts",
+                report.worst_hosts,
+                {
+                    "Host": lambda host: views.Hostname(host.hostname),
+                    "Data center": lambda host: host.idc,
+                    "Product line": lambda host: host.product_line,
+                    "Failures": lambda host: wording.number(host.failures),
+                    "Repeats": lambda host: wording.number(host.repeats),
+                },
+                label_columns=3,
+                most=len(report.worst_hosts),
+            ),
+        ],
+    )

@@ -1,0 +1,145 @@
+"""How long tickets wait for an operator's decision, and then for their repair."""
+
+from collections import defaultdict
+
+from pydantic import Field
+
+from faultbook.inventory.models import Host
+from faultbook.repairs.models import RepairOrder
+from faultbook.reports import views, wording
+from faultbook.reports.arrays import joined, read_columns, read_groups, seconds
+from faultbook.reports.options import Filters
+from faultbook.reports.results import Report
+from faultbook.reports.scope import Scope
+from faultbook.reports.statistics import HOUR, Floats
+from faultbook.reports.statistics.durations import CdfPoint, Durations, cdf_of, summarise
+from faultbook.reports.statistics.fits import Fit, fit_all, resolution_of
+from faultbook.reports.studies.overview import downtime_hours
+from faultbook.tickets.models import Ticket
+
+
+class Group(Durations):
+    name: str | None
+
+
+class Curve(Group):
+    cdf: list[CdfPoint]
+
+
+class ResponseTime(Durations, Report):
+    """The top-level figures are of `op_time - error_time`, for `fixing` and `falsealarm` together."""
+
+    by_category: list[Curve]
+    by_class: list[Group]
+    by_product_line: list[Group]
+    open_age: Durations = Field(description="How long the open tickets have waited so far.")
+    repair_time: Durations = Field(description="From ordering a repair until it was done.")
+    downtime: Durations = Field(description="From a failure until it was repaired or solved.")
+    downtime_fits: list[Fit]
+
+
+def compute(scope: Scope, options: Filters) -> ResponseTime:
+    session = scope.session
+    waits = scope.tickets(
+        Ticket.category,
+        Ticket.error_device,
+        Host.product_line,
+        seconds(Ticket.op_time - Ticket.error_time) / HOUR,
+    )
+    answered = (Ticket.category.in_(["fixing", "falsealarm"]), Ticket.op_time >= Ticket.error_time)
+    groups = read_groups(session, waits.join(Host).where(*answered), keys=3)
+    by_category, by_class, by_product_line = (_regroup(groups, key) for key in range(3))
+    overall = summarise(joined(list(groups.values()))[0])
+    (opened,) = read_columns(
+        session, scope.tickets(seconds(Ticket.error_time)).where(Ticket.category == "open")
+    )
+    open_age = summarise((scope.now.timestamp() - opened).clip(0) / HOUR)
+    orders = scope.tickets(seconds(RepairOrder.done_at - RepairOrder.ordered_at) / HOUR)
+    orders = orders.join(RepairOrder, RepairOrder.ticket_id == Ticket.id).where(
+        RepairOrder.done_at >= RepairOrder.ordered_at
+    )
+    (down,) = joined([hours[None] for hours in downtime_hours(scope).values()])
+    return ResponseTime(
+        summary=_summary(overall, open_age),
+        enough_data=bool(overall.count),
+        by_category=[
+            Curve(name=name, cdf=cdf_of(hours), **dict(summarise(hours))) for name, hours in by_category
+        ],
+        by_class=[Group(name=name, **dict(summarise(hours))) for name, hours in by_class],
+        by_product_line=[Group(name=name, **dict(summarise(hours))) for name, hours in by_product_line],
+        open_age=open_age,
+        repair_time=summarise(read_columns(session, orders)[0]),
+        downtime=summarise(down),
+        downtime_fits=fit_all(down[down > 0], resolution=resolution_of(down * HOUR) / HOUR),
+        **dict(overall),
+    )
+
+
+def _regroup(groups: dict[tuple[str | None, ...], Floats], key: int) -> list[tuple[str | None, Floats]]:
+    """By one of their keys, the largest first."""
+    gathered = defaultdict(list)
+    for keys, hours in groups.items():
+        gathered[keys[key]].append(hours)
+    merged = [(name, joined(parts)[0]) for name, parts in gathered.items()]
+    return sorted(merged, key=lambda item: (-len(item[1]), item[0] or ""))
+
+
+def _summary(overall: Durations, open_age: Durations) -> str:
+    if overall.count:
+        tail = (
+            f", and one in ten took over {wording.duration(overall.p90_hours)}" if overall.p90_hours else ""
+        )
+        answered = (
+            f"The median response took {wording.duration(overall.median_hours)} and the mean "
+            f"{wording.duration(overall.mean_hours)}{tail} ({wording.count(overall.count, 'ticket')})."
+        )
+    else:
+        answered = (
+            "Too little data: no ticket in this selection was closed as fixing or falsealarm at a known time."
+        )
+    if not open_age.count:
+        return answered
+    return (
+        f"{answered} Still open: {wording.count(open_age.count, 'ticket')}, "
+        f"the oldest for {wording.duration(open_age.max_hours)}."
+    )
+
+
+def show(report: ResponseTime) -> views.View:
+    curves = [
+        views.line(each.name or "", (at.hours / 24 for at in each.cdf), (at.share for at in each.cdf))
+        for each in report.by_category
+    ]
+    stages = {
+        "Response": report,
+        **{f"... {each.name}": each for each in report.by_category},
+        "Age of open tickets": report.open_age,
+        "Repair, from order to done": report.repair_time,
+        "Downtime, from failure to repair": report.downtime,
+    }
+    groups = {"Class": report.by_class, "Product line": report.by_product_line}
+    return views.View(
+        [
+            views.chart(
+                "Tickets answered within each time",
+                curves,
+                x=views.log_axis("Days"),
+                y=views.share_axis("Share of tickets"),
+            )
+        ],
+        [
+            views.labelled_table("Waiting", "Stage", stages, views.DURATION_COLUMNS),
+            *(
+                views.table(
+                    f"Response by {name.lower()}",
+                    rows,
+                    {name: lambda each: each.name, **views.DURATION_COLUMNS},
+                )
+                for name, rows in groups.items()
+                if any(each.name for each in rows)
+            ),
+            views.table(
+                "Fits to downtime", report.downtime_fits, {**views.FIT_COLUMNS, **views.TEST_COLUMNS}
+            ),
+        ],
+    )

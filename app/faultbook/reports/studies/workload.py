@@ -1,0 +1,232 @@
+"""Disk failure rates by workload, and the disks whose workload puts them at risk."""
+
+from dataclasses import dataclass
+from math import inf
+
+from pydantic import BaseModel, Field
+from sqlalchemy import select
+
+from faultbook.inventory.models import Host
+from faultbook.reports import views, wording
+from faultbook.reports.disks import WatchedDisks, read_disks
+from faultbook.reports.options import ListOptions
+from faultbook.reports.results import Report
+from faultbook.reports.scope import Scope
+from faultbook.reports.statistics import np
+from faultbook.reports.statistics.chisquare import ChiSquare, chi_square
+from faultbook.reports.statistics.rates import FEWEST_FOR_A_LINE, Line, Rate, fit_line, rate_of
+from faultbook.workload.metrics import DUTY_LEVELS, WorkloadMetrics, metrics_of
+from faultbook.workload.models import DiskWorkload
+from faultbook.workload.risk import (
+    AISR_CAP,
+    FINDINGS,
+    SOURCE,
+    STUDIED_CLASS,
+    WorkloadRisk,
+    published_afr_percent,
+    risk_of,
+)
+
+
+@dataclass(frozen=True)
+class Scale:
+    title: str
+    # Where each bin starts. The last has no upper end.
+    edges: tuple[float, ...]
+    style: str = "{:,g}"
+
+
+SCALES = {
+    "aisr": Scale("AISR, KB/s per percent busy", tuple(range(0, AISR_CAP + 1, 50))),
+    "davg": Scale("Davg, mean duty cycle", tuple(range(0, 100, 10)), "{:g}%"),
+    **{
+        f"dl_{level}": Scale(
+            f"Dl({level}), samples at least {level}% busy", (0, 0.15, 0.3, 0.45, 0.6, 0.75), "{:.0%}"
+        )
+        for level in DUTY_LEVELS
+    },
+    "dcv": Scale("Dcv, variation of the duty cycle", (0, 0.25, 0.5, 0.75, 1, 1.5, 2)),
+    "bavg": Scale("Bavg, mean KB/s", (0, 1000, 2000, 5000, 10_000, 20_000, 50_000)),
+    "bw": Scale("Bw, share written", (0, 0.1, 0.2, 0.3, 0.4, 0.6, 0.8), "{:.0%}"),
+}
+
+
+class Bin(Rate):
+    low: float
+    high: float | None
+    disks: int
+
+
+class Metric(ChiSquare):
+    """The test is of one rate in all bins."""
+
+    name: str
+    bins: list[Bin]
+
+
+class DiskAtRisk(BaseModel):
+    hostname: str
+    error_position: str
+    component_serial: str | None
+    component_model: str | None
+    metrics: WorkloadMetrics
+    risk: WorkloadRisk
+
+
+class Workload(Report):
+    error_device: str
+    disks: int
+    failures: int
+    metrics: list[Metric] = Field(description=f"Empty with fewer than {FEWEST_FOR_A_LINE} failures.")
+    aisr_fit: Line | None = Field(description=f"AFR in percent against AISR, which is capped at {AISR_CAP}.")
+    disks_at_risk: int
+    at_risk: list[DiskAtRisk] = Field(description="Those to which the most findings apply first.")
+
+
+def compute(scope: Scope, options: ListOptions) -> Workload:
+    error_device = options.error_device or STUDIED_CLASS
+    disks = read_disks(scope, error_device)
+    failures = int(disks.failed.sum())
+    studied = error_device == STUDIED_CLASS
+    findings = (
+        np.sum([finding.applies(disks.metrics) for finding in FINDINGS], axis=0) * disks.in_service * studied
+    )
+    at_risk = np.count_nonzero(findings)
+    worst = np.lexsort((-disks.metrics["davg"], -findings))[: min(at_risk, options.limit)]
+    report = Workload(
+        summary="Too little data: no agent has sent half a day of workload for a disk in this selection.",
+        enough_data=bool(at_risk) or failures >= FEWEST_FOR_A_LINE,
+        since=disks.period.start,
+        until=disks.period.end,
+        notes=[f"The risks and the published line are from {SOURCE}. They may not hold for yours."]
+        if studied and len(disks.ids)
+        else [],
+        error_device=error_device,
+        disks=len(disks.ids),
+        failures=failures,
+        metrics=[_by_bin(name, disks) for name in SCALES] if failures >= FEWEST_FOR_A_LINE else [],
+        aisr_fit=_fit_aisr(disks),
+        disks_at_risk=at_risk,
+        at_risk=_describe(scope, disks.ids[worst].astype(int).tolist()),
+    )
+    if report.disks:
+        report.summary = _summary(report)
+    return report
+
+
+def _by_bin(name: str, disks: WatchedDisks) -> Metric:
+    edges = [*SCALES[name].edges, inf]
+    known = ~np.isnan(disks.metrics[name])
+    places = np.digitize(disks.metrics[name][known], edges[1:-1])
+    counts, days, failures = (
+        np.bincount(places, weights) for weights in (None, disks.days[known], disks.failed[known])
+    )
+    bins = [
+        Bin(
+            low=edges[at],
+            high=None if edges[at + 1] == inf else edges[at + 1],
+            disks=counts[at],
+            **dict(rate_of(failures[at], days[at])),
+        )
+        for at in np.flatnonzero(counts)
+    ]
+    return Metric(name=name, bins=bins, **dict(chi_square(failures, days)))
+
+
+def _fit_aisr(disks: WatchedDisks) -> Line | None:
+    known = ~np.isnan(disks.metrics["aisr"])
+    values, places = np.unique(
+        np.minimum(disks.metrics["aisr"][known], AISR_CAP).round(), return_inverse=True
+    )
+    failures, days = (np.bincount(places, each[known]).astype(float) for each in (disks.failed, disks.days))
+    return fit_line(values, failures, days)
+
+
+def _describe(scope: Scope, ids: list[int]) -> list[DiskAtRisk]:
+    rows = scope.session.execute(
+        select(DiskWorkload, Host.hostname).join(Host).where(DiskWorkload.id.in_(ids))
+    )
+    described = []
+    for disk, hostname in sorted(rows, key=lambda row: ids.index(row[0].id)):
+        metrics = metrics_of(vars(disk))
+        if risk := risk_of(metrics, disk.error_device):
+            described.append(
+                DiskAtRisk(
+                    hostname=hostname,
+                    error_position=disk.slot,
+                    component_serial=disk.component_serial,
+                    component_model=disk.component_model,
+                    metrics=metrics,
+                    risk=risk,
+                )
+            )
+    return described
+
+
+def _summary(report: Workload) -> str:
+    watched = f"{wording.count(report.failures, 'failure')} among {wording.count(report.disks, 'disk')}"
+    if (fit := report.aisr_fit) is None:
+        summary = f"Too little data to relate failure to AISR: {watched}."
+    elif fit.rejects:
+        summary = (
+            f"From {watched}, {'random' if fit.slope < 0 else 'sequential'} I/O goes with more failures: "
+            f"AFR% = {fit.intercept:.2f} {'-' if fit.slope < 0 else '+'} {abs(fit.slope):.4f} x AISR "
+            f"({wording.evidence(fit)})."
+        )
+    else:
+        summary = f"From {watched}, the AFR shows no slope on AISR ({wording.evidence(fit)})."
+    if report.error_device != STUDIED_CLASS:
+        return summary
+    return f"{summary} Disks in service under a risky workload: {report.disks_at_risk:,}."
+
+
+def show(report: Workload) -> views.View:
+    at_risk = views.table(
+        f"Disks at risk: {len(report.at_risk):,} of {report.disks_at_risk:,}",
+        report.at_risk,
+        {
+            "Host": lambda disk: views.Hostname(disk.hostname),
+            "Slot": lambda disk: disk.error_position,
+            "Serial": lambda disk: disk.component_serial,
+            "Findings": lambda disk: ", ".join(disk.risk.findings).replace("_", " "),
+            "Davg": lambda disk: wording.percent(disk.metrics.davg),
+            "Dcv": lambda disk: wording.number(disk.metrics.dcv, 2),
+            "AISR": lambda disk: wording.number(disk.metrics.aisr),
+        },
+        label_columns=4,
+        most=len(report.at_risk),
+    )
+    charts, tables = [], [at_risk]
+    for metric in report.metrics:
+        scale = SCALES[metric.name]
+        bins = {_span(each, scale): each for each in metric.bins}
+        if metric.name == "aisr":
+            charts.append(_aisr_chart(report, metric))
+        else:
+            traces = [views.rate_bars(bins, metric.bins)]
+            charts.append(views.chart(scale.title, traces, x=views.names_axis(), y=views.percent_axis("AFR")))
+        title = f"{scale.title} ({wording.evidence(metric)})" if metric.df else scale.title
+        tables.append(
+            views.labelled_table(
+                title, "Bin", bins, {"Disks": lambda each: wording.number(each.disks), **views.RATE_COLUMNS}
+            )
+        )
+    return views.View(charts, tables)
+
+
+def _span(each: Bin, scale: Scale) -> str:
+    low = scale.style.format(each.low)
+    return f"{low} up" if each.high is None else f"{low} to {scale.style.format(each.high)}"
+
+
+def _aisr_chart(report: Workload, metric: Metric) -> views.Chart:
+    middles = [each.low if each.high is None else (each.low + each.high) / 2 for each in metric.bins]
+    traces = [views.rate_bars(middles, metric.bins) | {"type": "scatter", "mode": "markers"}]
+    ends = (0, AISR_CAP)
+    if fit := report.aisr_fit:
+        traces.append(views.line("This fleet's fit", ends, (fit.intercept + fit.slope * end for end in ends)))
+    if report.error_device == STUDIED_CLASS:
+        traces.append(views.reference_line("Published", ends, map(published_afr_percent, ends)))
+    return views.chart(
+        SCALES["aisr"].title, traces, x=views.axis(f"AISR, capped at {AISR_CAP}"), y=views.percent_axis("AFR")
+    )

@@ -1,0 +1,149 @@
+"""A report's tables and charts, in a form that the terminal, the page and the HTML file each draw."""
+
+import html
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from faultbook.reports import wording
+from faultbook.reports.statistics.chisquare import ChiSquare
+from faultbook.reports.statistics.durations import Durations
+from faultbook.reports.statistics.fits import Fit
+from faultbook.reports.statistics.rates import Rate
+
+Item = TypeVar("Item")
+Json = dict[str, Any]
+
+MOST_ROWS = 40
+MOST_BARS = 15
+
+
+class Hostname(str):
+    """A cell that a page turns into a link."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    headers: list[str]
+    rows: list[list[str]]
+    # The first columns name the row. The others hold figures.
+    label_columns: int
+    left_out: int
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    # Plotly's `data` and `layout`.
+    figure: Json
+
+
+@dataclass(frozen=True)
+class View:
+    charts: list[Chart]
+    tables: list[Table]
+
+
+def table(
+    title: str,
+    items: Sequence[Item],
+    columns: Mapping[str, Callable[[Item], str | None]],
+    *,
+    label_columns: int = 1,
+    most: int = MOST_ROWS,
+) -> Table:
+    rows = [[cell(item) or wording.MISSING for cell in columns.values()] for item in items[:most]]
+    return Table(title, list(columns), rows, label_columns, len(items) - len(rows))
+
+
+def labelled_table(
+    title: str, header: str, items: Mapping[str, Item], columns: Mapping[str, Callable[[Item], str]]
+) -> Table:
+    """For items that do not know their own names."""
+    rows = [[name, *(cell(item) for cell in columns.values())] for name, item in items.items()]
+    return Table(title, [header, *columns], rows[:MOST_ROWS], 1, len(rows[MOST_ROWS:]))
+
+
+RATE_COLUMNS: Mapping[str, Callable[[Rate], str]] = {
+    "Unit-days": lambda rate: wording.number(rate.unit_days),
+    "Failures": lambda rate: wording.number(rate.failures),
+    "AFR": lambda rate: wording.percent(rate.afr_percent),
+    "95% interval": lambda rate: f"{rate.afr_low_percent:,.2f} to {wording.percent(rate.afr_high_percent)}",
+}
+DURATION_COLUMNS: Mapping[str, Callable[[Durations], str]] = {
+    "Tickets": lambda each: wording.number(each.count),
+    "Median": lambda each: wording.duration(each.median_hours),
+    "Mean": lambda each: wording.duration(each.mean_hours),
+    "90%": lambda each: wording.duration(each.p90_hours),
+    "99%": lambda each: wording.duration(each.p99_hours),
+    "Longest": lambda each: wording.duration(each.max_hours),
+}
+FIT_COLUMNS: Mapping[str, Callable[[Fit], str]] = {
+    "Distribution": lambda fit: fit.distribution,
+    "Shape": lambda fit: wording.number(fit.shape, 3),
+    "Scale (h)": lambda fit: f"{fit.scale:,.3f}",
+    "AIC": lambda fit: wording.number(fit.aic, 1),
+}
+TEST_COLUMNS: Mapping[str, Callable[[ChiSquare], str]] = {
+    "Chi-square": lambda test: wording.number(test.chi2, 1),
+    "df": lambda test: wording.number(test.df),
+    "p": lambda test: wording.p_value(test.p_value),
+}
+
+
+def chart(title: str, traces: Iterable[Json], *, x: Json, y: Json) -> Chart:
+    data = list(traces)
+    return Chart(title, {"data": data, "layout": {"xaxis": x, "yaxis": y, "showlegend": len(data) > 1}})
+
+
+def axis(title: str = "", **settings: Any) -> Json:
+    return {"title": {"text": title}, "automargin": True, **settings}
+
+
+def names_axis(title: str = "") -> Json:
+    """Plotly would take a name such as "2" for a number."""
+    return axis(title, type="category")
+
+
+def share_axis(title: str) -> Json:
+    return axis(title, tickformat=".3~%", rangemode="tozero")
+
+
+def percent_axis(title: str) -> Json:
+    return axis(title, ticksuffix="%", rangemode="tozero")
+
+
+def log_axis(title: str) -> Json:
+    return axis(title, type="log", dtick=1, tickformat=",.6~r")
+
+
+def bars(name: str, x: Iterable[Any], y: Iterable[float | None], **settings: Any) -> Json:
+    return {"type": "bar", "name": label(name), "x": _values(x), "y": list(y), **settings}
+
+
+def line(name: str, x: Iterable[Any], y: Iterable[float | None], **settings: Any) -> Json:
+    return bars(name, x, y, **{"type": "scatter", "mode": "lines", **settings})
+
+
+def reference_line(name: str, x: Iterable[Any], y: Iterable[float | None]) -> Json:
+    return line(name, x, y, line={"dash": "dash", "width": 1.5})
+
+
+def rate_bars(names: Iterable[Any], rates: Sequence[Rate]) -> Json:
+    intervals = {
+        "array": [rate.afr_high_percent - rate.afr_percent for rate in rates],
+        "arrayminus": [rate.afr_percent - rate.afr_low_percent for rate in rates],
+        "thickness": 1,
+        "color": "#8a8f98",
+    }
+    return bars("AFR, with its 95% interval", names, (rate.afr_percent for rate in rates), error_y=intervals)
+
+
+def label(text: str) -> str:
+    """Plotly reads links and other markup in its labels."""
+    return html.escape(text, quote=False)
+
+
+def _values(values: Iterable[Any]) -> list[Any]:
+    return [label(value) if isinstance(value, str) else value for value in values]
