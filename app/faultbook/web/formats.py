@@ -1,6 +1,7 @@
 """How values are written on a page. Each is a template filter."""
 
 from datetime import timedelta
+from urllib.parse import quote
 
 NOTHING = "\N{EN DASH}"
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
@@ -37,3 +38,7 @@ def duration(span: timedelta | float | None) -> str:
 
 def or_dash(value: object) -> object:
     return NOTHING if value is None or value == "" else value
+
+
+def path_part(text: str) -> str:
+    return quote(text, safe="")

@@ -1,5 +1,6 @@
 """Turns a template into a page."""
 
+import shlex
 from typing import Any
 from urllib.parse import unquote, urlencode
 
@@ -7,10 +8,11 @@ from fastapi import Request
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from faultbook.web import formats
+from faultbook.web import formats, labels
 from faultbook.web.assets import static_url
 from faultbook.web.figures import figure_json
 from faultbook.web.forms import NOTICE_COOKIE, is_scripted
+from faultbook_agent.catalogue import CATALOGUE
 
 
 def link(path: str, **query: Any) -> str:
@@ -25,8 +27,9 @@ templates = Environment(
     undefined=StrictUndefined,
     trim_blocks=True,
     lstrip_blocks=True,
+    extensions=["jinja2.ext.do"],
 )
-templates.globals.update(static_url=static_url, link=link)
+templates.globals.update(static_url=static_url, link=link, catalogue=CATALOGUE, labels=labels)
 templates.filters.update(
     counted=formats.counted,
     duration=formats.duration,
@@ -34,6 +37,8 @@ templates.filters.update(
     number=formats.number,
     or_dash=formats.or_dash,
     percent=formats.percent,
+    path_part=formats.path_part,
+    shell_word=shlex.quote,
 )
 
 

@@ -41,7 +41,7 @@ function revive(key, value) {
 export async function drawCharts(root) {
   const charts = root.querySelectorAll(".chart[data-figure]");
   if (!charts.length) return;
-  await loadPlotly();
+  if (!window.Plotly) await loadPlotly();
   const template = JSON.parse(JSON.stringify(TEMPLATE), revive);
   for (const chart of charts) {
     const { data, layout } = JSON.parse(chart.dataset.figure, revive);

@@ -1,6 +1,8 @@
 // Small behaviours that an element asks for with a data attribute.
 const onClick = {
   "[data-back]": () => history.back(),
+  "[data-dialog]": (button) => document.getElementById(button.dataset.dialog).showModal(),
+  "[data-close]": (button) => button.closest("dialog").close(),
   "[data-print]": () => print(),
   "[data-copy]": async (button) => {
     const text = button.previousElementSibling;
@@ -21,7 +23,15 @@ document.addEventListener("click", (event) => {
 
 document.addEventListener("change", ({ target }) => {
   if (target.matches("form[data-auto] :is(select, [type=checkbox])")) target.form.requestSubmit();
+  if (target.matches("[data-preference]")) {
+    document.cookie = `faultbook_${target.name}=${target.value}; path=/; max-age=31536000; samesite=lax`;
+    document.documentElement.dataset.theme = preference("theme");
+  }
 });
+
+export function preference(name) {
+  return document.cookie.match(`(?:^|; )faultbook_${name}=(\\w*)`)?.[1] ?? "";
+}
 
 // Keeps blank filters out of the address.
 document.addEventListener("formdata", ({ target, formData }) => {

@@ -3,6 +3,7 @@ import { SCRIPTED, enhance, pageOf } from "./enhance.js";
 
 document.addEventListener("submit", async (event) => {
   const form = event.target;
+  if (event.defaultPrevented) return;
   if (form.dataset.confirm && !confirm(form.dataset.confirm)) return event.preventDefault();
   if (!("inline" in form.dataset)) return;
   event.preventDefault();

@@ -1,0 +1,44 @@
+"""Repair orders, and the list that a technician carries."""
+
+from fastapi import APIRouter, Request, Response
+
+from faultbook.access.dependencies import Operator, Viewer
+from faultbook.repairs import service
+from faultbook.repairs.schemas import OrderChange, OrderFilter, OrderQuery
+from faultbook.runtime.dependencies import Db, Now
+from faultbook.runtime.fields import RowId
+from faultbook.web.forms import Posted, parse, redirect
+from faultbook.web.rendering import render
+
+router = APIRouter()
+
+
+@router.get("/repairs")
+def show_orders(request: Request, session: Db, actor: Viewer) -> Response:
+    query = parse(OrderQuery, request.query_params)
+    if not query.flagged:
+        query.state = query.state or "ordered"
+    orders = service.list_orders(session, actor, query)
+    return render(request, "repairs/orders.html", orders=orders, query=query)
+
+
+@router.get("/repairs/work-list")
+def show_work_list(request: Request, session: Db, actor: Viewer) -> Response:
+    where = parse(OrderFilter, request.query_params)
+    orders = service.work_list(session, actor, where)
+    return render(request, "repairs/work_list.html", orders=orders, query=where)
+
+
+@router.get("/repairs/{order_id}")
+def show_order(request: Request, session: Db, actor: Viewer, order_id: RowId) -> Response:
+    return render(request, "repairs/order.html", order=service.get_order(session, actor, order_id))
+
+
+@router.post("/repairs/{order_id}")
+def submit_order_change(
+    request: Request, session: Db, actor: Operator, now: Now, order_id: RowId, form: Posted
+) -> Response:
+    # Here a blank field clears its value.
+    change = parse(OrderChange, {}, **{name: form[name] for name in OrderChange.model_fields if name in form})
+    service.change_order(session, actor, order_id, change, now)
+    return redirect(request, f"/repairs/{order_id}", "The order is saved.")
