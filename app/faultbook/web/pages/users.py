@@ -1,6 +1,6 @@
 """Managing people's accounts, and one's own."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -16,7 +16,7 @@ from faultbook.web.rendering import render
 
 router = APIRouter()
 
-_CHOICES = {"roles": USER_ROLES, "shortest_password": MIN_PASSWORD_LENGTH}
+_CHOICES: dict[str, Any] = {"roles": USER_ROLES, "shortest_password": MIN_PASSWORD_LENGTH}
 
 
 @router.get("/users")
