@@ -1,0 +1,1 @@
+"""Brings tickets, hosts and components in from files, and writes them out again."""

@@ -1,0 +1,30 @@
+"""Sorts imports by how long they will take, so that a short one never waits for a long one.
+
+Each of the workers' two lanes runs one import at a time. However many are waiting, the third process
+of a default worker is thus left for linking.
+"""
+
+from typing import IO, Literal
+
+from faultbook.runtime.errors import Refusal
+from faultbook.transfer.reading.unpacking import Content
+
+# In the `request` lane, the API does the import before it answers.
+Lane = Literal["request", "short", "long"]
+
+_REQUEST_BYTES = 256 * 1024
+_SHORT_BYTES = 8 * 2**20
+# A workbook is zipped, to about an eighth of the same rows as text.
+_SHORT_WORKBOOK_BYTES = 2**20
+
+
+def lane_for(file: IO[bytes]) -> Lane:
+    try:
+        content = Content(file, max_mb=2 * _SHORT_BYTES >> 20)
+        size = len(content.open().read(_SHORT_BYTES + 1))
+    except Refusal:
+        # The run meets the same fault as quickly, and records it.
+        return "short"
+    if content.is_workbook:
+        return "short" if size <= _SHORT_WORKBOOK_BYTES else "long"
+    return "request" if size <= _REQUEST_BYTES else "short" if size <= _SHORT_BYTES else "long"

@@ -1,0 +1,235 @@
+"""Dates and times, as people and programs write them."""
+
+import re
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from faultbook.transfer.mapping import DateOrder
+from faultbook.transfer.reading.rows import Unreadable, quoted
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
+_WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
+_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.])")
+_DATES = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?P<year>\d{4})[-/.年] ?(?P<month>\d\d?)[-/.月] ?(?P<day>\d\d?)日?(?!\d)",
+        r"(?P<year>(19|20)\d\d)(?P<month>\d\d)(?P<day>\d\d)(?=$|[T _-]|\d{6}$)",
+        r"(?P<year>\d{4})[-/ ](?P<month>[a-z]{3,9})[-/ ](?P<day>\d\d?)(?!\d)",
+        r"(?P<day>\d\d?)(st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,9})[-/., ]*(?P<year>\d{4}|\d\d(?!:))(?!\d)",
+        r"(?P<month>[a-z]{3,9})[-/. ]+(?P<day>\d\d?)(st|nd|rd|th)?[-/, ]+(?P<year>\d{4})(?!\d)",
+    )
+]
+# As `date` prints it, with the year last.
+_CTIME = re.compile(r"([a-z]{3}) +(\d\d?) (\d\d:\d\d:\d\d.*) (\d{4})", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(?:[T,:_\s-]|at)*(?:(?P<hour>\d\d?)(?P<mark>[:.]?)(?P<minute>\d\d)"
+    r"(?:(?P=mark)(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)?)\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*(?P<zone>.*)",
+    re.IGNORECASE,
+)
+_OFFSET = re.compile(r"(?:Z|UTC?|GMT)?(?:\s*([+-])(\d\d?):?([0-5]\d)?(?: [A-Z]{3,5})?)?")
+_NUMBER = re.compile(r"\d+([.,]\d+)?(e\+?\d\d?)?", re.IGNORECASE)
+_SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
+_UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_NOT_A_TIME = "is not a date; write it like 2026-03-01 06:35:35"
+
+
+class Written(NamedTuple):
+    """A time as the file gives it, which may lack a zone."""
+
+    time: datetime
+    is_day: bool = False
+
+
+class TimeReader:
+    def __init__(self, zone: str | None, order: DateOrder | None) -> None:
+        self.zone: tzinfo = ZoneInfo(zone) if zone else UTC
+        self._order = order
+        # What has been assumed so far.
+        self.notes: set[str] = set()
+        self._zone_note = f"Times that name no zone were read as {zone or 'UTC; --timezone changes that'}."
+
+    def moment(self, text: str) -> datetime:
+        """A bare date is its first moment, in the file's zone."""
+        return self._in_utc(self.written(text).time)
+
+    def first_moment(self, text: str) -> datetime:
+        """For the inventory, whose days are those of UTC."""
+        time, is_day = self.written(text)
+        return time.replace(tzinfo=UTC) if is_day else self._in_utc(time)
+
+    def last_moment(self, text: str) -> datetime:
+        """A part that left on a day has served on that day."""
+        time, is_day = self.written(text)
+        return time.replace(hour=23, minute=59, second=59, tzinfo=UTC) if is_day else self._in_utc(time)
+
+    def written(self, text: str) -> Written:
+        try:
+            found = Written(datetime.fromisoformat(text)) if _ISO.fullmatch(text) else self._spelled(text)
+        except (ValueError, OverflowError) as error:
+            reason = str(error)
+            raise ValueError(
+                reason if reason.startswith(("is ", "has ")) else "is no real date or time"
+            ) from None
+        if not 1900 <= found.time.year <= 9000:
+            raise ValueError("is outside the years 1900 to 9000")
+        return found
+
+    def _in_utc(self, time: datetime) -> datetime:
+        if time.tzinfo is None:
+            self.notes.add(self._zone_note)
+            time = time.replace(tzinfo=self.zone)
+            if self.zone is not UTC and time.utcoffset() != time.replace(fold=1).utcoffset():
+                self.notes.add(
+                    "Times in an hour that daylight saving repeats or skips took the earlier offset."
+                )
+        return time.astimezone(UTC)
+
+    def _spelled(self, text: str) -> Written:
+        text = _without_weekday(" ".join(text.split()))
+        if ctime := _CTIME.fullmatch(text):
+            text = f"{ctime[1]} {ctime[2]} {ctime[4]} {ctime[3]}"
+        if found := self._date(text):
+            day, rest = found
+            midnight = datetime(day.year, day.month, day.day)  # noqa: DTZ001
+            return Written(self._with_clock(midnight, rest)) if rest else Written(midnight, is_day=True)
+        if _NUMBER.fullmatch(text):
+            return self._counted(float(text.replace(",", ".")))
+        raise ValueError(_NOT_A_TIME)
+
+    def _date(self, text: str) -> tuple[date, str] | None:
+        if found := _YEAR_LAST.match(text):
+            first, second, third = found[1], found[3], found[4]
+            order = "dmy" if self._order is None else self._order
+            if order == "ymd" and len(third) == 4:
+                raise ValueError("has its year last, but --date-order is ymd")
+            parts = dict(zip(order, (first, second, third), strict=True))
+            if int(parts["m"]) > 12:
+                raise ValueError(f"has no month {parts['m']} when read as {order}")
+            return date(_year(parts["y"]), int(parts["m"]), int(parts["d"])), text[found.end() :]
+        for pattern in _DATES:
+            if found := pattern.match(text):
+                return date(_year(found["year"]), _month(found["month"]), int(found["day"])), text[
+                    found.end() :
+                ]
+        return None
+
+    def _with_clock(self, midnight: datetime, text: str) -> datetime:
+        clock = _CLOCK.fullmatch(text)
+        if clock is None:
+            raise ValueError(_NOT_A_TIME)
+        hour, minute, second = int(clock["hour"]), int(clock["minute"]), int(clock["second"] or 0)
+        if clock["half"]:
+            if hour > 12:
+                raise ValueError(_NOT_A_TIME)
+            hour = hour % 12 + (12 if clock["half"] in "pP" else 0)
+        microsecond = int((clock["fraction"] or "").ljust(6, "0")[:6])
+        time = midnight.replace(hour=hour, minute=minute, second=second, microsecond=microsecond)
+        return self._with_zone(time, clock["zone"].upper()) if clock["zone"] else time
+
+    def _with_zone(self, time: datetime, name: str) -> datetime:
+        if offset := _OFFSET.fullmatch(name):
+            size = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
+            return time.replace(tzinfo=timezone(-size if offset[1] == "-" else size))
+        # CST is China's and Chicago's, so an abbreviation counts only as the chosen zone's own.
+        for fold in (0, 1):
+            if (local := time.replace(tzinfo=self.zone, fold=fold)).tzname() == name:
+                return local
+        if not name.isalpha():
+            raise ValueError(_NOT_A_TIME)
+        raise ValueError("has a zone's abbreviation, which is ambiguous; name that zone with --timezone")
+
+    def _counted(self, number: float) -> Written:
+        if 20_000 <= number < 80_000:
+            self.notes.add("Times written as numbers like 45720.4 were read as spreadsheet dates.")
+            time = _SPREADSHEET_EPOCH + timedelta(seconds=round(number * 86_400))
+            return Written(time.replace(tzinfo=None), is_day=number.is_integer())
+        for unit, per_second in (
+            ("seconds", 1),
+            ("milliseconds", 1e3),
+            ("microseconds", 1e6),
+            ("nanoseconds", 1e9),
+        ):
+            if 3e8 <= number / per_second < 5e9:
+                self.notes.add(f"Times written as large numbers were read as {unit} since 1970.")
+                return Written(_UNIX_EPOCH + timedelta(seconds=number / per_second))
+        raise ValueError(_NOT_A_TIME)
+
+
+class OrderEvidence:
+    """Collects what a file's dates show of whether the day or the month comes first."""
+
+    def __init__(self) -> None:
+        self._first: dict[str, str] = {}
+
+    def see(self, text: str, line: int) -> None:
+        found = _YEAR_LAST.match(_without_weekday(text) if text[:1].isalpha() else text)
+        if found is None:
+            return
+        first, dotted, second = int(found[1]), found[2] == ".", int(found[3])
+        if max(first, second) > 31 or min(first, second) > 12 or not min(first, second):
+            return
+        if second > 12:
+            shown = "mdy"
+        elif len(found[4]) == 2 and not dotted:
+            shown = "short"
+        elif first > 12:
+            shown = "dmy"
+        elif first != second:
+            shown = "dotted" if dotted else "either"
+        else:
+            return
+        if first > 12 and "dmy" not in self._first and shown == "short":
+            self._first.setdefault("not mdy", f"{quoted(text)} on line {line}")
+        if shown not in self._first:
+            self._first[shown] = f"{quoted(text)} on line {line}"
+
+    def verdict(self) -> tuple[DateOrder | None, str | None]:
+        """The order and a note on it, or None twice where it makes no difference."""
+        seen = self._first
+        if "mdy" in seen:
+            if rival := seen.get("dmy") or seen.get("not mdy"):
+                raise Unreadable(
+                    f"The dates disagree: {seen['mdy']} has its month first, and {rival} does not. "
+                    "Give --date-order dmy or mdy, and the rows that do not fit will be listed."
+                )
+            return "mdy", f"Dates were read month first, as {seen['mdy']} shows."
+        if "dmy" in seen:
+            return "dmy", f"Dates were read day first, as {seen['dmy']} shows."
+        if "short" in seen:
+            raise Unreadable(
+                f"Dates such as {seen['short']} are ambiguous: day, month and year could come in several "
+                "orders. Give --date-order dmy, mdy or ymd."
+            )
+        if "either" in seen:
+            raise Unreadable(
+                f"Dates such as {seen['either']} are ambiguous: none shows whether the day or the month "
+                "comes first. Give --date-order dmy or --date-order mdy."
+            )
+        if "dotted" in seen:
+            return (
+                "dmy",
+                f"Dates with dots, such as {seen['dotted']}, were read day first; --date-order changes that.",
+            )
+        return None, None
+
+
+def _without_weekday(text: str) -> str:
+    weekday = _WEEKDAY.match(text)
+    return text[weekday.end() :] if weekday else text
+
+
+def _year(digits: str) -> int:
+    year = int(digits)
+    return year if len(digits) > 2 else year + (1900 if year >= 69 else 2000)
+
+
+def _month(name: str) -> int:
+    if name.isdigit():
+        return int(name)
+    for number, month in enumerate(_MONTHS, 1):
+        if month.startswith(name.lower()):
+            return number
+    raise ValueError("has a month's name that is not English")

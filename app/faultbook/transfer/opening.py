@@ -1,0 +1,96 @@
+"""Opens an uploaded file under a mapping, to preview it or to run it."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import islice
+from typing import cast
+
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.runtime.errors import Invalid, TooLarge
+from faultbook.transfer.bad_rows import FIRST_SHOWN, described, run_behind
+from faultbook.transfer.imports import import_is_visible
+from faultbook.transfer.mapping import Kind, Mapping, laid_over
+from faultbook.transfer.meaning.columns import checked_fields, origins_of, recognizer
+from faultbook.transfer.meaning.records import Interpreter, Record
+from faultbook.transfer.meaning.vocabulary import TERMS
+from faultbook.transfer.models import Import
+from faultbook.transfer.reading.table import Table, open_table
+from faultbook.transfer.schemas import Preview
+from faultbook.transfer.settings import ImportLimits
+from faultbook.transfer.uploads import open_upload
+
+# Enough, as a rule, to meet a day above 12 in a file that is sorted by time.
+_ROWS_CHECKED = 10_000
+_ROWS_SHOWN = 5
+_MOST_UNKNOWN_VALUES = 100
+
+
+@dataclass(frozen=True)
+class Opened:
+    kind: Kind
+    table: Table
+    mapping: Mapping
+    # The import whose bad rows these are.
+    earlier: Import | None
+
+
+@contextmanager
+def opened(
+    session: Session, actor: Actor, upload: Import, mapping: Mapping, first_rows: int | None = None
+) -> Iterator[Opened]:
+    kind = cast(Kind, upload.kind)
+    mapping = checked_fields(kind, mapping)
+    file, recognizes = open_upload(session, upload), recognizer(kind, mapping)
+    options = {"encoding": mapping.encoding, "sheet": mapping.sheet}
+    with open_table(file, recognizes, ImportLimits(), first_rows=first_rows, **options) as table:
+        earlier = None
+        if run_key := run_behind(table):
+            earlier = session.scalar(
+                select(Import).filter_by(run_key=run_key, kind=kind).where(import_is_visible(actor))
+            )
+            if earlier:
+                mapping = laid_over(Mapping.model_validate(earlier.mapping), mapping)
+                table.notes.append(
+                    f"These are the bad rows of import {earlier.id}, so its mapping applies too."
+                )
+        yield Opened(kind, table, mapping, earlier)
+
+
+def preview(session: Session, actor: Actor, upload: Import, mapping: Mapping, now: datetime) -> Preview:
+    """Goes as far as the file and the mapping allow, so that the user sees what there is to choose from."""
+    shown = Preview()
+    try:
+        with opened(session, actor, upload, mapping, _ROWS_CHECKED) as file:
+            table = file.table
+            shown.columns, shown.notes = table.columns, table.notes
+            shown.first_cells = [row.cells for row in islice(table.rows(), _ROWS_SHOWN)]
+            origins = origins_of(file.kind, file.mapping, table.columns)
+            shown.fields = {field: origin.label for field, origin in origins.items()}
+            _check_rows(shown, table, Interpreter(file.kind, file.mapping, table, now))
+    except (Invalid, TooLarge) as refusal:
+        shown.error = refusal.detail
+    return shown
+
+
+def _check_rows(shown: Preview, table: Table, interpreter: Interpreter) -> None:
+    unknown: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in table.rows():
+        read = interpreter.read(row)
+        if isinstance(read, Record):
+            if len(shown.first_records) < _ROWS_SHOWN:
+                shown.first_records.append(read.values)
+            continue
+        shown.rejected += 1
+        if len(shown.first_bad_rows) < FIRST_SHOWN:
+            shown.first_bad_rows.append(described(read, interpreter))
+        for field in TERMS.keys() & interpreter.origins.keys() & {problem.field for problem in read.problems}:
+            if text := interpreter.origins[field].text(row.cells):
+                unknown[field][text[:255]] = None
+    shown.rows_checked, shown.notes = table.row_count, interpreter.notes
+    shown.unknown_values = {field: list(texts)[:_MOST_UNKNOWN_VALUES] for field, texts in unknown.items()}

@@ -1,0 +1,38 @@
+"""What every format's reader yields, and the bounds that they share."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from faultbook.runtime.errors import Invalid
+
+MAX_RECORD_CHARS = 2**20
+MAX_COLUMNS = 1000
+
+# Says whether a cell is the name of a column that the caller is looking for.
+Recognizer = Callable[[str], bool]
+
+
+class Unreadable(Invalid):
+    """The file as a whole cannot be imported."""
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    # Why the cells cannot be trusted to stand under their columns.
+    damage: str | None = None
+
+
+@dataclass
+class Source:
+    """JSON names its columns as it goes, so `columns` is complete only once `rows` is used up."""
+
+    columns: list[str]
+    rows: Iterator[Row]
+    notes: list[str] = field(default_factory=list)
+
+
+def quoted(text: str, limit: int = 60) -> str:
+    """A value from the file, fit to stand in a one-line message."""
+    return repr(text if len(text) <= limit else text[:limit] + "…")

@@ -1,0 +1,59 @@
+"""A program of its own: writes each visible sheet of FOLDER/workbook as lines of `[row number, cells]`."""
+
+import json
+import resource
+import sys
+from contextlib import suppress
+from datetime import MAXYEAR, datetime, timedelta
+from pathlib import Path
+
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+NOT_A_WORKBOOK = 3
+# A spreadsheet keeps 15 digits of a number, and makes up the rest.
+_EXACT_BELOW = 1e15
+
+
+def dump(folder: Path, max_bytes: int) -> dict[str, str]:
+    with (folder / "workbook").open("rb") as file:
+        workbook = CalamineWorkbook.from_filelike(file)
+    files = {}
+    for index, about in enumerate(workbook.sheets_metadata):
+        if about.typ != SheetTypeEnum.WorkSheet or about.visible != SheetVisibleEnum.Visible:
+            continue
+        sheet = workbook.get_sheet_by_index(index)
+        if sheet.start is None:
+            continue
+        with (folder / f"{index}.jsonl").open("w", encoding="ascii") as out:
+            for number, values in enumerate(sheet.iter_rows(), 1):
+                cells = [_text(value) for value in values]
+                if any(cells):
+                    max_bytes -= out.write(json.dumps([number, cells]) + "\n")
+                    files[about.name] = f"{index}.jsonl"
+                if max_bytes < 0:
+                    raise MemoryError
+    return files
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float) and value.is_integer():
+        return str(int(value)) if abs(value) < _EXACT_BELOW else f"{value:.14E}"
+    if isinstance(value, datetime) and value.year < MAXYEAR and not 2000 < value.microsecond < 998_000:
+        # A time is stored as a fraction of a day, which can miss its second by a hair.
+        value = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+    return str(value).strip()
+
+
+def main(folder: str, memory_mb: str, output_mb: str) -> None:
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    # macOS has no such limit.
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_AS, (int(memory_mb) << 20,) * 2)
+    try:
+        print(json.dumps(dump(Path(folder), int(output_mb) << 20)))
+    except CalamineError:
+        sys.exit(NOT_A_WORKBOOK)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

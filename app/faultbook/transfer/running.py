@@ -1,0 +1,182 @@
+"""Runs imports. Each batch commits together with the summary, so a crash loses only the batch in hand."""
+
+import logging
+from collections.abc import Iterator
+from datetime import datetime
+
+from pydantic import TypeAdapter
+from sqlalchemy import func, select
+from sqlalchemy.exc import InterfaceError, OperationalError
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.inventory.hosts import LINK_TASK
+from faultbook.runtime.clock import Clock, utc_now
+from faultbook.runtime.errors import Refusal
+from faultbook.runtime.waking import wake_after_commit
+from faultbook.transfer.bad_rows import record_bad_rows, users_columns
+from faultbook.transfer.imports import finish, get_import, queue_import
+from faultbook.transfer.mapping import Mapping
+from faultbook.transfer.meaning.records import BadRow, Interpreter, Record
+from faultbook.transfer.models import UNDER_WAY, Import
+from faultbook.transfer.opening import Opened, opened
+from faultbook.transfer.reading.rows import Row
+from faultbook.transfer.schemas import Summary
+from faultbook.transfer.storing.components import store_components
+from faultbook.transfer.storing.hosts import store_hosts
+from faultbook.transfer.storing.tickets import store_tickets
+from faultbook.transfer.storing.twins import continue_counts, give_ids
+
+log = logging.getLogger(__name__)
+
+RUN_TASK = "faultbook.transfer.run"
+MOST_ATTEMPTS = 3
+_STORES = {"tickets": store_tickets, "hosts": store_hosts, "components": store_components}
+
+
+class _Superseded(Exception):
+    """The run was cancelled, and perhaps started anew."""
+
+
+def start_import(
+    session: Session, actor: Actor, import_id: int, mapping: Mapping, dry_run: bool, now: datetime
+) -> Import:
+    upload = get_import(session, actor, import_id, lock=True)
+    queue_import(session, actor, upload, mapping, dry_run)
+    if upload.lane == "request":
+        session.commit()
+        run_import(session, upload.id, lambda: now)
+        session.refresh(upload)
+    else:
+        wake_after_commit(session, RUN_TASK)
+    return upload
+
+
+def run_waiting_imports(session: Session, clock: Clock = utc_now) -> None:
+    """Also takes up those whose process died."""
+    waiting = select(Import.id).where(Import.state.in_(UNDER_WAY)).order_by(Import.id)
+    while any(run_import(session, import_id, clock) for import_id in session.scalars(waiting).all()):
+        pass
+
+
+def run_import(session: Session, import_id: int, clock: Clock) -> bool:
+    """False if it is over, or if another process has it or its lane."""
+    waiting = select(Import).where(Import.id == import_id, Import.state.in_(UNDER_WAY))
+    upload = session.scalar(waiting.execution_options(populate_existing=True))
+    if upload is None:
+        return False
+    turn = f"import {import_id}" if upload.lane == "request" else f"{upload.lane} imports"
+    # The lock lives as long as this connection, so it tells a running import from a crashed one.
+    with session.get_bind().engine.connect() as lock:
+        if not lock.scalar(select(func.pg_try_advisory_xact_lock(func.hashtextextended(turn, 0)))):
+            return False
+        try:
+            _Run(session, upload, clock).attempt()
+        except _Superseded:
+            session.rollback()
+    return True
+
+
+class _Run:
+    def __init__(self, session: Session, upload: Import, clock: Clock) -> None:
+        self._session = session
+        self._key = upload.run_key
+        self._clock = clock
+        self._actor = TypeAdapter(Actor).validate_python(upload.actor)
+
+    def attempt(self) -> None:
+        upload = self._locked()
+        if upload.attempts >= MOST_ATTEMPTS:
+            return self._end(
+                "failed", "The import stopped its worker again and again. The worker's log may say why."
+            )
+        upload.state, upload.attempts = "running", upload.attempts + 1
+        self._session.commit()
+        try:
+            with opened(self._session, self._actor, upload, Mapping.model_validate(upload.mapping)) as file:
+                self._work_through(file)
+        except Refusal as refusal:
+            return self._end("failed", refusal.detail)
+        except (_Superseded, OperationalError, InterfaceError):
+            # After a lost connection or a deadlock, the next sweep resumes it.
+            raise
+        except Exception:
+            log.exception("Import %s failed", upload.id)
+            return self._end(
+                "failed", "The import met an error, which is in the log. Running it again doubles nothing."
+            )
+        return self._end("done")
+
+    def _work_through(self, file: Opened) -> None:
+        interpreter = Interpreter(file.kind, file.mapping, file.table, self._clock())
+        upload = self._locked()
+        if upload.summary is None:
+            upload.summary = _first_summary(file, interpreter).model_dump()
+            upload.mapping = file.mapping.model_dump() | {"date_order": interpreter.date_order}
+            if file.earlier:
+                continue_counts(self._session, upload.id, file.earlier.id)
+        summary = Summary.model_validate(upload.summary)
+        self._session.commit()
+
+        to_skip = summary.rows_done
+        for batch in _in_storing_order(file, interpreter):
+            if rows := batch[to_skip:]:
+                self._store(rows, interpreter, summary)
+            to_skip = max(0, to_skip - len(batch))
+
+    def _store(self, rows: list[Row], interpreter: Interpreter, summary: Summary) -> None:
+        read = [interpreter.read(row) for row in rows]
+        records = [each for each in read if isinstance(each, Record)]
+        session, upload = self._session, self._locked()
+        notes = interpreter.notes
+        if upload.kind == "tickets" and give_ids(session, upload.id, records):
+            notes.append("Some rows have no id and tell of the same failure as another. Each of them counts.")
+        with session.begin_nested() as trial:
+            outcome = _STORES[upload.kind](session, self._actor, records, self._clock())
+            if upload.dry_run:
+                trial.rollback()
+        bad_rows = [each for each in read if isinstance(each, BadRow)] + outcome.bad_rows
+        record_bad_rows(session, upload.id, bad_rows, interpreter)
+
+        for name, count in {**outcome.counts, "rejected": len(bad_rows)}.items():
+            setattr(summary, name, getattr(summary, name) + count)
+        summary.notes = list(dict.fromkeys([*summary.notes, *notes, *sorted(outcome.notes)]))
+        upload.summary, upload.attempts = summary.model_dump(), 1
+        session.commit()
+
+    def _end(self, state: str, error: str | None = None) -> None:
+        self._session.rollback()
+        finish(self._session, self._locked(), state, self._clock(), error)
+        wake_after_commit(self._session, LINK_TASK)
+        self._session.commit()
+
+    def _locked(self) -> Import:
+        query = select(Import).filter_by(run_key=self._key).where(Import.state.in_(UNDER_WAY))
+        upload = self._session.scalar(
+            query.with_for_update(key_share=True).execution_options(populate_existing=True)
+        )
+        if upload is None:
+            raise _Superseded
+        return upload
+
+
+def _first_summary(file: Opened, interpreter: Interpreter) -> Summary:
+    columns = file.table.columns
+    used = {index for origin in interpreter.origins.values() for index in origin.indexes}
+    return Summary(
+        rows=file.table.row_count,
+        columns=columns,
+        fields={field: origin.label for field, origin in interpreter.origins.items()},
+        unused_columns=users_columns([name for index, name in enumerate(columns) if index not in used]),
+        notes=interpreter.notes,
+    )
+
+
+def _in_storing_order(file: Opened, interpreter: Interpreter) -> Iterator[list[Row]]:
+    """Open rows go first. Else one could vanish into an old closed row's ticket, by its place in the file."""
+    if file.kind != "tickets":
+        yield from file.table.batches()
+        return
+    for closed in (False, True):
+        for batch in file.table.batches():
+            yield [row for row in batch if interpreter.is_closed(row) == closed]

@@ -1,0 +1,1 @@
+"""Writes a batch of records, with a fixed number of statements. The caller commits."""
