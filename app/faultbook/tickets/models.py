@@ -117,4 +117,6 @@ class LinkMark(Base):
 
     id: Mapped[Id]
     ticket_id: Mapped[int]
+    # It was only closed, settled or reopened, which changes no batch.
+    only_handled: Mapped[bool] = mapped_column(server_default=false())
     marked_at: Mapped[datetime] = mapped_column(server_default=func.now())

@@ -1,0 +1,1 @@
+"""What came before a ticket, and what to do about it."""

@@ -1,0 +1,94 @@
+"""Gathers what the rules of advice need. Advice never acts by itself."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.history.outcomes import FAILED_AGAIN
+from faultbook.history.rules import FAILED_FIXES, Case, Link, advise
+from faultbook.history.schemas import Advice, Precedent
+from faultbook.inventory.models import Host
+from faultbook.inventory.scope import on_visible_host
+from faultbook.linking.detect.facts import DAY, in_order
+from faultbook.linking.detect.repeat import find_repeats
+from faultbook.linking.failures import read_failures, read_members
+from faultbook.linking.models import Incident, IncidentTicket, LinkDecision
+from faultbook.linking.settings import LinkSettings
+from faultbook.runtime.bulk import among
+from faultbook.tickets.models import Ticket
+
+ACTIONS = {"fixing": "repair", "solved": "solve", "error": "decommission", "falsealarm": "false_alarm"}
+FALSE_ALARM = Advice(action="hold", reason="It was judged a false alarm, so there is nothing to do.")
+
+
+def advice_for(session: Session, tickets: Sequence[Ticket]) -> dict[int, Advice]:
+    """By ticket id, in four queries. Leaves `record` empty."""
+    last_seen = {ticket.id: ticket.last_seen.timestamp() for ticket in tickets}
+    wanted = among(Ticket.id, last_seen)
+    lapsed = select(Ticket.id, Host.warranty_until).join(Host).where(Host.warranty_until < Ticket.error_time)
+    warranty_ended = dict(session.execute(lapsed.where(wanted)).all())
+    links = _links_of(session, last_seen)
+    return dict.fromkeys(last_seen, FALSE_ALARM) | {
+        each.id: advise(Case(each, last_seen[each.id], warranty_ended.get(each.id), links[each.id]))
+        for each in read_failures(session, wanted)
+    }
+
+
+def advice_with_record(session: Session, actor: Actor, ticket: Ticket) -> Advice:
+    """For one ticket, with what was done about its type and model on the hosts that the actor may see."""
+    alike = [Ticket.error_device == ticket.error_device, Ticket.error_type == ticket.error_type]
+    if ticket.component_model:
+        alike.append(Ticket.component_model == ticket.component_model)
+    tally = (
+        select(Ticket.category, func.count(), func.count().filter(FAILED_AGAIN))
+        .where(*alike, Ticket.category != "open", Ticket.id != ticket.id)
+        .where(on_visible_host(actor, Ticket.host_id))
+        .group_by(Ticket.category)
+        .order_by(func.count().desc(), Ticket.category)
+    )
+    record = [
+        Precedent(
+            action=ACTIONS[category],
+            times=times,
+            held_share=1 - repeated / times if category in ("fixing", "solved") else None,
+        )
+        for category, times, repeated in session.execute(tally)
+    ]
+    return advice_for(session, [ticket])[ticket.id].model_copy(update={"record": record})
+
+
+def solving_has_failed(session: Session, ticket_ids: Iterable[int]) -> set[int]:
+    """Those that came back after being solved twice.
+
+    It reads tickets rather than incidents, since a program can answer faster than the linker.
+    """
+    wanted = set(ticket_ids)
+    hosts = select(Ticket.host_id).where(among(Ticket.id, wanted)).correlate(None)
+    removed = select(LinkDecision.ticket_id).filter_by(kind="repeat", incident_id=None)
+    failures = read_failures(session, Ticket.host_id.in_(hosts), Ticket.id.not_in(removed))
+    failed = set()
+    for chain in find_repeats(failures, LinkSettings().repeat_days * DAY):
+        solves = 0
+        for failure in chain.members:
+            if solves >= FAILED_FIXES:
+                failed.add(failure.id)
+            solves += failure.category == "solved"
+    return failed & wanted
+
+
+def _links_of(session: Session, ticket_ids: Iterable[int]) -> dict[int, dict[str, Link]]:
+    memberships = session.execute(
+        select(IncidentTicket.ticket_id, Incident.id, Incident.kind, Incident.factor, Incident.evidence)
+        .join(Incident)
+        .where(among(IncidentTicket.ticket_id, ticket_ids))
+    ).all()
+    small = {each.id for each in memberships if each.kind in ("repeat", "correlated")}
+    members = {incident_id: in_order(found) for incident_id, found in read_members(session, small).items()}
+    links: dict[int, dict[str, Link]] = defaultdict(dict)
+    for ticket_id, incident_id, kind, factor, evidence in memberships:
+        disks = evidence.get("disks_together", 0)
+        links[ticket_id][kind] = Link(incident_id, factor, members.get(incident_id, ()), disks)
+    return links

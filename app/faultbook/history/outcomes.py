@@ -1,0 +1,48 @@
+"""Earlier tickets, each with what was done and whether that held."""
+
+from typing import Any
+
+from sqlalchemy import ColumnElement, Row, Select, select
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.history.schemas import EarlierTicket, TicketBrief
+from faultbook.inventory.models import Host
+from faultbook.inventory.scope import host_is_visible
+from faultbook.linking.failures import is_member
+from faultbook.linking.models import Incident
+from faultbook.tickets.models import Ticket
+
+MOST_TICKETS = 100
+FAILED_AGAIN = is_member(Incident.kind == "repeat", Incident.ended_at > Ticket.error_time)
+
+_OUTCOMES = {
+    "open": "Still open",
+    "fixing": "Repaired",
+    "solved": "Solved without a repair",
+    "error": "Left to decommission",
+    "falsealarm": "A false alarm",
+}
+
+
+def briefs(actor: Actor) -> Select[*tuple[Any, ...]]:
+    """The fields of `TicketBrief`, for the tickets that the actor may see."""
+    columns = (getattr(Host if name == "hostname" else Ticket, name) for name in TicketBrief.model_fields)
+    return select(*columns).join_from(Ticket, Host).where(host_is_visible(actor))
+
+
+def earlier_tickets(session: Session, actor: Actor, *conditions: ColumnElement[bool]) -> list[EarlierTicket]:
+    query = briefs(actor).add_columns(Ticket.op_user, Ticket.op_time, Ticket.settled_at)
+    query = query.add_columns(FAILED_AGAIN.label("failed_again")).where(*conditions)
+    rows = session.execute(query.order_by(Ticket.error_time.desc(), Ticket.id.desc()).limit(MOST_TICKETS))
+    return [_with_outcome(row) for row in rows]
+
+
+def _with_outcome(row: Row[*tuple[Any, ...]]) -> EarlierTicket:
+    outcome, held = _OUTCOMES[row.category], None
+    if row.category == "fixing" and row.settled_at is None:
+        outcome = "Repair ordered"
+    elif row.category in ("fixing", "solved"):
+        held = not row.failed_again
+        outcome += ", and it held" if held else ", and it failed again"
+    return EarlierTicket(**row._asdict(), held=held, outcome=outcome)

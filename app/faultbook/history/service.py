@@ -1,0 +1,141 @@
+"""A ticket's history: of its part, its server, its surroundings and its workload."""
+
+from datetime import datetime
+
+from sqlalchemy import ColumnElement, func, or_, select, tuple_
+from sqlalchemy.orm import Session
+
+from faultbook.access.actor import Actor
+from faultbook.events.models import Event
+from faultbook.history.conditions import environment_of, numbers_in, workload_of
+from faultbook.history.outcomes import earlier_tickets
+from faultbook.history.schemas import History, HostHistory, OperatorNote, PartHistory, SmartReading, Stay
+from faultbook.inventory.models import Component, Host, Placement
+from faultbook.inventory.scope import host_is_visible, on_visible_host
+from faultbook.tickets.models import Fot, Ticket
+
+MOST_ITEMS = 50
+
+
+def history_of(session: Session, actor: Actor, ticket: Ticket) -> History:
+    host = session.get_one(Host, ticket.host_id)
+    earlier = tuple_(Ticket.error_time, Ticket.id) < (ticket.error_time, ticket.id)
+    on_host = earlier & (Ticket.host_id == host.id)
+    return History(
+        component=earlier_tickets(session, actor, earlier, _same_part_or_slot(ticket)),
+        server=earlier_tickets(session, actor, on_host),
+        part=_part_history(session, actor, ticket),
+        host=_host_history(session, actor, ticket, host, on_host),
+        environment=environment_of(session, actor, ticket, host),
+        workload=workload_of(session, ticket),
+    )
+
+
+def _same_part_or_slot(ticket: Ticket) -> ColumnElement[bool]:
+    same = (Ticket.host_id == ticket.host_id) & (Ticket.slot == ticket.slot)
+    if ticket.error_device == "misc":
+        same &= Ticket.error_type == ticket.error_type
+    if ticket.component_serial:
+        # With no slot known, another serial is just another part of the host.
+        same = (same if ticket.slot else same & Ticket.component_serial.is_(None)) | _same_part(ticket)
+    return same & (Ticket.error_device == ticket.error_device)
+
+
+def _same_part(ticket: Ticket) -> ColumnElement[bool]:
+    if not ticket.component_serial:
+        return Ticket.id == ticket.id
+    same = Ticket.component_serial == ticket.component_serial
+    if ticket.component_model:
+        # Two makers can give out the same serial.
+        same &= or_(Ticket.component_model.is_(None), Ticket.component_model == ticket.component_model)
+    return same
+
+
+def _part_history(session: Session, actor: Actor, ticket: Ticket) -> PartHistory:
+    component = _component_of(session, ticket)
+    trend = _smart_trend(session, actor, ticket)
+    if component is None:
+        return PartHistory(component_id=None, age_days=None, placements=[], smart_trend=trend)
+    so_far = or_(Placement.installed_at <= ticket.error_time, Placement.host_id == ticket.host_id)
+    return PartHistory(
+        component_id=component.id,
+        age_days=_age_in_days(component.installed_at, ticket),
+        placements=_stays(session, actor, Placement.component_id == component.id, so_far),
+        smart_trend=trend,
+    )
+
+
+def _component_of(session: Session, ticket: Ticket) -> Component | None:
+    if ticket.component_serial:
+        found = select(Component).filter_by(serial=ticket.component_serial)
+        if ticket.component_model:
+            found = found.where(Component.model.in_(("", ticket.component_model)))
+        return session.scalar(found.order_by(Component.model.desc()).limit(1))
+    in_its_slot = (
+        select(Component)
+        .join(Placement)
+        .where(
+            Placement.host_id == ticket.host_id,
+            Placement.error_device == ticket.error_device,
+            Placement.slot == ticket.slot,
+            Placement.slot != "",
+            Placement.installed_at <= ticket.error_time,
+            or_(Placement.removed_at.is_(None), Placement.removed_at >= ticket.error_time),
+        )
+    )
+    return session.scalar(in_its_slot.order_by(Placement.installed_at.desc()).limit(1))
+
+
+def _smart_trend(session: Session, actor: Actor, ticket: Ticket) -> list[SmartReading]:
+    readings = session.execute(
+        select(Fot.error_time, Fot.evidence["smart"])
+        .join(Ticket)
+        .where(_same_part(ticket), on_visible_host(actor, Ticket.host_id))
+        .where(Fot.error_time <= ticket.last_seen, Fot.evidence.has_key("smart"))
+        .order_by(Fot.error_time.desc())
+        .limit(MOST_ITEMS)
+    ).all()
+    return [
+        SmartReading(time=time, values=values)
+        for time, smart in readings[::-1]
+        if (values := numbers_in(smart))
+    ]
+
+
+def _host_history(
+    session: Session, actor: Actor, ticket: Ticket, host: Host, earlier: ColumnElement[bool]
+) -> HostHistory:
+    notes = (
+        select(Event)
+        .join(Ticket, Ticket.id == Event.ticket_id)
+        .where(earlier, Event.note.is_not(None))
+        .order_by(Event.time.desc(), Event.id.desc())
+        .limit(MOST_ITEMS)
+    )
+    return HostHistory(
+        age_days=_age_in_days(host.deployed_at, ticket),
+        warranty_until=host.warranty_until,
+        in_warranty=host.warranty_until >= ticket.error_time if host.warranty_until else None,
+        earlier_tickets=session.scalar(select(func.count()).select_from(Ticket).where(earlier)),
+        parts_removed=_stays(session, actor, Host.id == host.id, Placement.removed_at <= ticket.error_time),
+        notes=[OperatorNote.model_validate(each) for each in session.scalars(notes)],
+    )
+
+
+def _stays(session: Session, actor: Actor, *conditions: ColumnElement[bool]) -> list[Stay]:
+    query = select(
+        Host.hostname,
+        Placement.error_device,
+        Placement.position.label("error_position"),
+        Component.serial.label("component_serial"),
+        func.nullif(Component.model, "").label("component_model"),
+        Placement.installed_at,
+        Placement.removed_at,
+    )
+    query = query.select_from(Placement).join(Component).join(Host).where(host_is_visible(actor), *conditions)
+    rows = session.execute(query.order_by(Placement.removed_at.desc()).limit(MOST_ITEMS))
+    return [Stay.model_validate(row) for row in rows]
+
+
+def _age_in_days(since: datetime | None, ticket: Ticket) -> int | None:
+    return (ticket.error_time - since).days if since and since <= ticket.error_time else None

@@ -1,0 +1,1 @@
+"""The detectors: pure functions from failures to findings, with no database, clock or I/O."""

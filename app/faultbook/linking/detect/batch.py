@@ -1,0 +1,129 @@
+"""Many servers with the same failure in a short time: the scan's bursts and the rules' runs, as one set."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from faultbook.linking.detect.bursts import Burst, group_by_event
+from faultbook.linking.detect.facts import DAY, PART_FIELDS, Factor, Failure, Finding, host_count, shared_by
+from faultbook.linking.detect.rules import Rule, runs_over
+from faultbook.linking.detect.scan.cohorts import Census, suspects_for
+from faultbook.linking.detect.wording import cohort_of, counted, expectation, span_of, symptom_of
+
+
+@dataclass(eq=False)
+class _Batch:
+    members: list[Failure]
+    bursts: list[Burst] = field(default_factory=list)
+    rules: list[Rule] = field(default_factory=list)
+
+
+def assemble_batches(
+    failures: Sequence[Failure], bursts: Sequence[Burst], rules: Sequence[Rule], census: Census
+) -> list[Finding]:
+    """`failures` are of one class, in order of time, and `bursts` are what the scan found in them."""
+    batches = [
+        _Batch([each for burst in event for each in burst.members], event) for event in group_by_event(bursts)
+    ]
+    batch_of = {each.id: batch for batch in batches for each in batch.members}
+    _add_own_hosts_failures(failures, batches, batch_of)
+    for rule in rules:
+        for run in runs_over(rule, failures):
+            if batch := _apply_rule(rule, run, batch_of):
+                batches.append(batch)
+    return [_finding(batch, census) for batch in batches]
+
+
+def describe_batch(members: Sequence[Failure], factor: Factor, evidence: Mapping[str, Any]) -> Finding:
+    sentence = f"{_who(members, factor, evidence.get('cohort_size', 0))} reported {symptom_of(members)}"
+    if len(members) > 1:
+        sentence += f" in {span_of(members)}"
+    if "expected" in evidence:
+        sentence += f"; {expectation(evidence['expected'])} were expected"
+    elif "rules" in evidence:
+        sentence += f"; that meets the rule {evidence['rules'][0]}"
+    return Finding(members, factor, f"{sentence}.", evidence=evidence)
+
+
+def common_factor(failures: Sequence[Failure]) -> Factor:
+    """With no baseline to compare: the likeliest of the things that all of them share."""
+    shared = shared_by(failures)
+    likeliest = (
+        "rack",
+        *suspects_for(failures[0].error_device),
+        "pdu",
+        "product_line",
+        "server_model",
+        "idc",
+    )
+    return next(({name: shared[name]} for name in likeliest if name in shared), {})
+
+
+def _add_own_hosts_failures(
+    failures: Sequence[Failure], batches: Sequence[_Batch], batch_of: dict[int, _Batch]
+) -> None:
+    """A batch's hosts bring all their matching tickets of that time, such as those between two bursts."""
+    reach: dict[int, list[tuple[_Batch, float, float, set[str | None]]]] = {}
+    for batch in batches:
+        start, end = min(each.start for each in batch.bursts), max(each.end for each in batch.bursts)
+        types = {each.error_type for each in batch.bursts}
+        for host_id in {each.host_id for each in batch.members}:
+            reach.setdefault(host_id, []).append((batch, start, end, types))
+    for failure in failures:
+        for batch, start, end, types in reach.get(failure.host_id, ()):
+            if (
+                start <= failure.time <= end
+                and types & {None, failure.error_type}
+                and failure.id not in batch_of
+            ):
+                batch.members.append(failure)
+                batch_of[failure.id] = batch
+
+
+def _apply_rule(rule: Rule, run: Sequence[Failure], batch_of: dict[int, _Batch]) -> _Batch | None:
+    """Add the run to the batch that it mostly is already, or else give a new one."""
+    rest = [each for each in run if each.id not in batch_of]
+    overlaps = Counter(batch_of[each.id] for each in run if each.id in batch_of)
+    stands_alone = host_count(rest) >= rule.hosts and len(rest) > overlaps.total()
+    batch = _Batch([]) if stands_alone else overlaps.most_common(1)[0][0]
+    batch.members.extend(rest)
+    batch.rules.append(rule)
+    batch_of.update((each.id, batch) for each in rest)
+    return batch if stands_alone else None
+
+
+def _finding(batch: _Batch, census: Census) -> Finding:
+    members = sorted(batch.members, key=lambda each: each.time)
+    evidence: dict[str, Any] = {"rules": sorted({str(rule) for rule in batch.rules})} if batch.rules else {}
+    if batch.bursts:
+        leading = _leading_burst(batch.bursts)
+        factor = leading.factor
+        expected = max(leading.expected, leading.rate * (members[-1].time - members[0].time) / DAY)
+        measures = {"expected": expected, "daily_rate": leading.rate, "score": leading.score}
+        evidence |= {name: float(f"{value:.3g}") for name, value in measures.items()}
+    else:
+        line = batch.rules[0].product_line
+        factor = common_factor(members) or ({"product_line": line} if line else {})
+    # How many servers hold a part model is not known, and neither is the size of a fleet with no inventory.
+    if not factor.keys() & PART_FIELDS and not census.is_bare:
+        evidence["cohort_size"] = census.size(factor)
+    return describe_batch(members, factor, evidence)
+
+
+def _leading_burst(bursts: Sequence[Burst]) -> Burst:
+    """The strongest whose cohort holds most of the event."""
+    total = sum(len(each.members) for each in bursts)
+    factors = {tuple(each.factor.items()) for each in bursts}
+    held = {
+        factor: sum(each.share_in(dict(factor)) * len(each.members) for each in bursts) for factor in factors
+    }
+    return max(bursts, key=lambda each: (min(held[tuple(each.factor.items())] / total, 0.75), each.score))
+
+
+def _who(members: Sequence[Failure], factor: Factor, size: int) -> str:
+    inside = host_count(each for each in members if each.is_in(factor))
+    outside = host_count(members) - inside
+    servers = f"{inside:,} of {size:,} servers" if size >= inside and size else counted(inside, "server")
+    who = f"{servers} {cohort_of(factor)}".strip()
+    return f"{who}, and {outside:,} more," if outside else who

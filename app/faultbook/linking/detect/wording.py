@@ -1,0 +1,68 @@
+"""The phrases that explanations are made of."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from faultbook.linking.detect.facts import DAY, HOUR, MINUTE, Factor, Failure
+
+CLASS_NAMES = {"raid_card": "RAID card", "flash_card": "flash card", "power": "power supply"}
+_COHORTS = {
+    "server_model": "of model {}",
+    "product_line": "of product line {}",
+    "pdu": "on {}",
+    "rack": "in rack {}",
+    "idc": "in data center {}",
+    "component_model": "with part model {}",
+    "component_firmware": "on firmware {}",
+}
+
+
+def class_name(error_device: str) -> str:
+    return CLASS_NAMES.get(error_device, error_device)
+
+
+def part_name(error_device: str, slot: str) -> str:
+    return f"{class_name(error_device)} {slot}".strip()
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    shown = list(names) if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def duration(seconds: float) -> str:
+    if seconds < 2 * MINUTE:
+        return f"{max(seconds, 1):.0f} s"
+    if seconds < 2 * HOUR:
+        return f"{seconds / MINUTE:.0f} min"
+    if seconds < 2 * DAY:
+        return f"{seconds / HOUR:.0f} h"
+    return f"{seconds / DAY:,.0f} days"
+
+
+def span_of(failures: Sequence[Failure]) -> str:
+    return duration(max(each.time for each in failures) - min(each.time for each in failures))
+
+
+def expectation(count: float) -> str:
+    if count < 0.01:
+        return "under 0.01"
+    return f"{count:,.{2 if count < 1 else 1 if count < 10 else 0}f}"
+
+
+def cohort_of(factor: Factor) -> str:
+    """Follows "servers": `on pdu-7`."""
+    return " ".join(phrase.format(factor[name]) for name, phrase in _COHORTS.items() if name in factor)
+
+
+def symptom_of(failures: Sequence[Failure]) -> str:
+    """Follows "reported": the one type, or else the class and its commonest type."""
+    (commonest, count), *others = Counter(each.error_type for each in failures).most_common()
+    if not others:
+        return commonest
+    classes = listed(sorted({class_name(each.error_device) for each in failures}))
+    return f"{classes} failures ({count:,} of them {commonest})"
