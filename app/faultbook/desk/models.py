@@ -1,6 +1,7 @@
 from datetime import datetime
 
-from sqlalchemy import CheckConstraint, Double, UniqueConstraint
+from sqlalchemy import CheckConstraint, Double, Index, UniqueConstraint
+from sqlalchemy.dialects.postgresql import TSVECTOR
 from sqlalchemy.orm import Mapped, mapped_column
 
 from faultbook.runtime.database import Base, Id, one_of
@@ -53,3 +54,13 @@ class SavedView(Base):
     name: Mapped[str]
     # The queue's query string.
     query: Mapped[str]
+
+
+class TicketWords(Base):
+    """The search index; see `desk.words`."""
+
+    __tablename__ = "ticket_words"
+    __table_args__ = (Index(None, "words", postgresql_using="gin"),)
+
+    ticket_id: Mapped[int] = mapped_column(primary_key=True, autoincrement=False)
+    words: Mapped[str] = mapped_column(TSVECTOR)

@@ -28,7 +28,7 @@ def list_components(session: Session, actor: Actor, query: ComponentQuery) -> Pa
     }
     found = select(Component).filter_by(**{name: value for name, value in given.items() if value})
     components = session.scalars(query.newest_first(found.where(component_is_visible(actor)), Component.id))
-    return query.page([_describe(each) for each in components], lambda component: component.id)
+    return query.page([describe_component(each) for each in components], lambda component: component.id)
 
 
 def get_component(session: Session, actor: Actor, component_id: int) -> ComponentDetail:
@@ -38,7 +38,7 @@ def get_component(session: Session, actor: Actor, component_id: int) -> Componen
     if component is None:
         raise NotFound(f"There is no component {component_id}.")
     placements = placements_where(session, actor, Placement.component_id == component_id)
-    return ComponentDetail(**_describe(component).model_dump(), placements=placements)
+    return ComponentDetail(**describe_component(component).model_dump(), placements=placements)
 
 
 def placements_where(session: Session, actor: Actor, condition: ColumnElement[bool]) -> list[PlacementOut]:
@@ -65,7 +65,7 @@ def placements_where(session: Session, actor: Actor, condition: ColumnElement[bo
     ]
 
 
-def _describe(component: Component) -> ComponentOut:
+def describe_component(component: Component) -> ComponentOut:
     return ComponentOut(
         id=component.id,
         error_device=component.error_device,

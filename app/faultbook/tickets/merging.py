@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from faultbook.tickets.terms import SEVERITY_RANK
 
@@ -101,7 +101,12 @@ def ticket_for(report: Report, tickets: Sequence[TicketState]) -> TicketState | 
     return next((each for each in tickets if each.category == "open" and same_component(each, found)), found)
 
 
-def same_component(one: TicketState, other: TicketState) -> bool:
+class OfComponent(Protocol):
+    slot: str
+    component_serial: str | None
+
+
+def same_component(one: OfComponent, other: OfComponent) -> bool:
     if one.component_serial and other.component_serial:
         return one.component_serial == other.component_serial
     return one.slot == other.slot

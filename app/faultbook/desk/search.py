@@ -1,0 +1,75 @@
+"""The one search box: hosts, racks, parts and tickets."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel, Field
+from sqlalchemy import ColumnElement, select, union_all
+from sqlalchemy.orm import QueryableAttribute, Session
+
+from faultbook.access.actor import Actor
+from faultbook.desk.schemas import TicketOut, TicketQuery
+from faultbook.desk.tickets import describe_tickets, list_tickets, with_hosts
+from faultbook.inventory.components import component_is_visible, describe_component
+from faultbook.inventory.models import Component, Host
+from faultbook.inventory.schemas import ComponentOut, HostOut
+from faultbook.inventory.scope import host_is_visible
+from faultbook.runtime.fields import Input, Name
+from faultbook.tickets.models import Ticket
+
+MOST_OF_A_KIND = 20
+# Enough rows of an index to hold `MOST_OF_A_KIND` full racks.
+LOOKED_AT = 1000
+
+
+class SearchQuery(Input):
+    q: Name
+
+
+class Rack(BaseModel):
+    idc: str | None
+    rack: str
+
+
+class Found(BaseModel):
+    hosts: list[HostOut]
+    racks: list[Rack]
+    components: list[ComponentOut]
+    tickets: list[TicketOut] = Field(description="The latest that hold the text, after one with that number.")
+    more_tickets: bool
+
+
+def search(session: Session, actor: Actor, text: str, now: datetime) -> Found:
+    hosts = select(Host).where(host_is_visible(actor)).order_by(Host.hostname).limit(MOST_OF_A_KIND)
+    racks = select(Host.rack, Host.idc).where(_starts_with(Host.rack, text), host_is_visible(actor))
+    racks = racks.distinct().order_by(Host.rack, Host.idc).limit(MOST_OF_A_KIND)
+    parts = select(Component).where(_starts_with(Component.serial, text), component_is_visible(actor))
+    parts = parts.order_by(Component.serial).limit(MOST_OF_A_KIND)
+    tickets = list_tickets(session, actor, TicketQuery(q=text, limit=MOST_OF_A_KIND), now)
+    numbered = _numbered(session, actor, text.removeprefix("#"), now)
+    return Found(
+        hosts=[
+            HostOut.model_validate(host)
+            for host in session.scalars(hosts.where(_starts_with(Host.hostname, text)))
+        ],
+        racks=[Rack(**row) for row in session.execute(racks).mappings()],
+        components=[describe_component(part) for part in session.scalars(parts)],
+        tickets=[*numbered, *(ticket for ticket in tickets.items if ticket not in numbered)],
+        more_tickets=tickets.next_cursor is not None,
+    )
+
+
+def _starts_with(column: QueryableAttribute[Any], text: str) -> ColumnElement[bool]:
+    """Reads on from the text's place in the column's index. LIKE could do so only under the C collation."""
+    found = []
+    for spelling in sorted({text, text.lower(), text.upper()}):
+        following = select(column).where(column >= spelling).order_by(column).limit(LOOKED_AT).subquery()
+        found.append(select(following).where(following.c[0].startswith(spelling, autoescape=True)))
+    return column.in_(union_all(*found))
+
+
+def _numbered(session: Session, actor: Actor, text: str, now: datetime) -> list[TicketOut]:
+    if not (text.isascii() and text.isdigit() and len(text) < 19):
+        return []
+    ticket = session.scalars(with_hosts().where(Ticket.id == int(text), host_is_visible(actor))).all()
+    return describe_tickets(session, ticket, now)
