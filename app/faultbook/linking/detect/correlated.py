@@ -35,8 +35,7 @@ def describe_correlated(failures: Sequence[Failure]) -> Finding:
     if root:
         moral = f"the {class_name(root.error_device)} ({root.error_type}) is the likely cause"
     elif disks:
-    what = f"{counted(len(parts), 'part')} of {hostname}"
-    explanation = f"{what} failed within {span_of(members)} ({named}); {moral}."
+        moral = f"{disks} disks within minutes point at what they share: controller, backplane or cable"
     else:
         moral = "none is known to cause the others"
     hostname = members[0].hostname
