@@ -1,3 +1,5 @@
+from faultbook.linking.tasks import link
+
 from faultbook.access.actor import SYSTEM_ACTOR
 from faultbook.desk.deadlines import raise_overdue
 from faultbook.desk.queue import count_queue
@@ -26,14 +28,14 @@ def test_the_worst_and_longest_waiting_come_first(api, run):
     assert hostnames(api, sort="oldest") == hostnames(api, sort="newest")[::-1]
 
 
-def test_an_incident_is_one_row_on_one_page(api, link):
+def test_an_incident_is_one_row_on_one_page(api, run):
     put_hosts(api, *({"hostname": f"pdu-{number}", "pdu": "pdu-7"} for number in range(40)))
     put_hosts(api, *({"hostname": f"other-{number}", "pdu": f"p{number}"} for number in range(400)))
     power = {"error_device": "power", "error_type": "PowerLost"}
     post_fots(api, *(fot(f"pdu-{number}", **power, error_time=at(minutes=-number)) for number in range(40)))
     open_ticket(api, "other-1", error_time=at(minutes=-20))
     open_ticket(api, "other-2", error_time=at(days=-1), error_device="fan")
-    link()
+    run(link)
 
     rows, cursor = [], ""
     while cursor is not None:

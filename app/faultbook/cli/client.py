@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from faultbook.cli.output import say
 from faultbook.runtime.errors import SetupError
 
 if TYPE_CHECKING:
@@ -17,15 +18,27 @@ PAGE_SIZE = 1000
 class Api:
     """Paths are relative to `/api/v1`. A refusal, or no answer, ends the command with its reason."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, serverless: bool = False) -> None:
+        """A `serverless` client needs only FAULTBOOK_DATABASE_URL, so that it can make the first user."""
         import httpx
 
-        self.url, token, is_local = _find_server()
+        transport = None
+        if serverless and os.environ.get("FAULTBOOK_DATABASE_URL") and not os.environ.get("FAULTBOOK_URL"):
+            from faultbook.cli.in_process import InProcess
+
+            transport = InProcess()
+            self.url, token, is_local = "http://faultbook", transport.token, True
+        else:
+            self.url, token, is_local = _find_server()
         headers = {"Authorization": f"Bearer {token}"}
         timeout = httpx.Timeout(300, connect=10)
         try:
             self._http = httpx.Client(
-                base_url=f"{self.url}/api/v1", headers=headers, timeout=timeout, trust_env=not is_local
+                base_url=f"{self.url}/api/v1",
+                headers=headers,
+                timeout=timeout,
+                transport=transport,
+                trust_env=not is_local,
             )
         except (httpx.InvalidURL, UnicodeError):
             raise SetupError(
@@ -55,6 +68,13 @@ class Api:
             seen += len(page["items"])
             if not (cursor := page["next_cursor"]):
                 return
+
+    def first(self, path: str, limit: int, **params: Any) -> list[dict[str, Any]]:
+        """The first `limit` items, or all for 0, with a warning if there are more."""
+        items = list(self.items(path, limit + 1 if limit else None, **params))
+        if 0 < limit < len(items):
+            say(f"Only the first {limit:,} are shown. --limit 0 shows all.")
+        return items[: limit or None]
 
     @contextmanager
     def stream(self, method: str, path: str, **options: Any) -> Iterator["httpx.Response"]:

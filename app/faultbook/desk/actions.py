@@ -13,6 +13,7 @@ from faultbook.access.actor import Actor
 from faultbook.desk.tickets import with_hosts
 from faultbook.desk.transitions import CLOSES_AS, Action, allowed_actions, standing_in_words
 from faultbook.events.service import NewEvent, record_events
+from faultbook.history.advice import solving_has_failed
 from faultbook.inventory.hosts import LINK_TASK, lock_hosts
 from faultbook.inventory.identity import real_serial, slot_of
 from faultbook.inventory.schemas import DeviceClass
@@ -109,6 +110,11 @@ def obstacles(session: Session, actor: Actor, tickets: Sequence[Ticket], given: 
     possible = [ticket for ticket in tickets if ticket.id not in found]
     if given.action == "reopen":
         found |= _open_rivals(session, possible)
+    if given.action == "solve" and actor.automated:
+        found |= {
+            ticket_id: f"Solving has not cured ticket {ticket_id}'s fault before, so a person must close it."
+            for ticket_id in solving_has_failed(session, [ticket.id for ticket in possible])
+        }
     return found
 
 

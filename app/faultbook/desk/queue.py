@@ -11,11 +11,15 @@ from sqlalchemy.orm import Session
 from faultbook.access.actor import Actor
 from faultbook.desk.filters import conditions_of
 from faultbook.desk.maintenance import ticket_is_muted
-from faultbook.desk.schemas import IncidentLink, TicketFilter, TicketOut
+from faultbook.desk.schemas import TicketFilter, TicketOut
 from faultbook.desk.tickets import describe_tickets, with_hosts
 from faultbook.desk.words import holds_text
+from faultbook.history.advice import advice_for
+from faultbook.history.schemas import Advice
 from faultbook.inventory.models import Host
+from faultbook.linking.incidents import as_seen_by
 from faultbook.linking.models import Incident, IncidentTicket
+from faultbook.linking.schemas import IncidentOut
 from faultbook.runtime.bulk import among
 from faultbook.runtime.paging import Page, Paging
 from faultbook.tickets.models import Ticket
@@ -36,7 +40,8 @@ class QueueQuery(TicketFilter, Paging):
 
 class QueueRow(BaseModel):
     ticket: TicketOut = Field(description="The row's one ticket, or the first of those folded.")
-    incident: IncidentLink | None = Field(description="Set where the row stands for several tickets.")
+    advice: Advice
+    incident: IncidentOut | None = Field(description="Set where the row stands for several tickets.")
     open_tickets: int
     overdue_tickets: int
 
@@ -57,11 +62,14 @@ def list_queue(session: Session, actor: Actor, query: QueueQuery, now: datetime)
         with_hosts().where(among(Ticket.id, [abs(row.key[2]) for row in page.items]))
     ).all()
     tickets = {ticket.id: ticket for ticket in describe_tickets(session, leaders, now)}
-    incidents = {each.id: each for ticket in tickets.values() for each in ticket.incidents}
+    advice = advice_for(session, leaders)
+    folded = select(Incident).where(among(Incident.id, [row.fold for row in page.items if row.tickets > 1]))
+    incidents = {each.id: each for each in as_seen_by(session, actor, session.scalars(folded).all())}
     return page.of(
         lambda row: QueueRow(
             ticket=tickets[abs(row.key[2])],
-            incident=incidents.get(row.fold) if row.tickets > 1 else None,
+            incident=incidents.get(row.fold),
+            advice=advice[abs(row.key[2])],
             open_tickets=row.tickets,
             overdue_tickets=row.overdue,
         )

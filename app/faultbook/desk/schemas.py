@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import BaseModel, Field
 
 from faultbook.desk.transitions import Action
+from faultbook.history.schemas import Advice, History
 from faultbook.inventory.schemas import DeviceClass
 from faultbook.repairs.schemas import OrderOut
 from faultbook.runtime.fields import DayOrMoment, Input, Moment, Name, Note, Output, RowId
@@ -56,6 +57,8 @@ class TicketOut(BaseModel):
 class TicketDetail(TicketOut):
     due_at: datetime | None = Field(description="The response deadline of an open ticket.")
     repair_orders: list[OrderOut]
+    history: History
+    advice: Advice
 
 
 class FotOut(Output):

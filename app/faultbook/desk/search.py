@@ -1,5 +1,6 @@
 """The one search box: hosts, racks, parts and tickets."""
 
+import re
 from datetime import datetime
 from typing import Any
 
@@ -9,13 +10,12 @@ from sqlalchemy.orm import QueryableAttribute, Session
 
 from faultbook.access.actor import Actor
 from faultbook.desk.schemas import TicketOut, TicketQuery
-from faultbook.desk.tickets import describe_tickets, list_tickets, with_hosts
+from faultbook.desk.tickets import get_tickets, list_tickets
 from faultbook.inventory.components import component_is_visible, describe_component
 from faultbook.inventory.models import Component, Host
 from faultbook.inventory.schemas import ComponentOut, HostOut
 from faultbook.inventory.scope import host_is_visible
 from faultbook.runtime.fields import Input, Name
-from faultbook.tickets.models import Ticket
 
 MOST_OF_A_KIND = 20
 # Enough rows of an index to hold `MOST_OF_A_KIND` full racks.
@@ -46,7 +46,8 @@ def search(session: Session, actor: Actor, text: str, now: datetime) -> Found:
     parts = select(Component).where(_starts_with(Component.serial, text), component_is_visible(actor))
     parts = parts.order_by(Component.serial).limit(MOST_OF_A_KIND)
     tickets = list_tickets(session, actor, TicketQuery(q=text, limit=MOST_OF_A_KIND), now)
-    numbered = _numbered(session, actor, text.removeprefix("#"), now)
+    number = re.fullmatch(r"#?([0-9]{1,18})", text)
+    numbered = get_tickets(session, actor, [int(number[1])], now) if number else []
     return Found(
         hosts=[
             HostOut.model_validate(host)
@@ -66,10 +67,3 @@ def _starts_with(column: QueryableAttribute[Any], text: str) -> ColumnElement[bo
         following = select(column).where(column >= spelling).order_by(column).limit(LOOKED_AT).subquery()
         found.append(select(following).where(following.c[0].startswith(spelling, autoescape=True)))
     return column.in_(union_all(*found))
-
-
-def _numbered(session: Session, actor: Actor, text: str, now: datetime) -> list[TicketOut]:
-    if not (text.isascii() and text.isdigit() and len(text) < 19):
-        return []
-    ticket = session.scalars(with_hosts().where(Ticket.id == int(text), host_is_visible(actor))).all()
-    return describe_tickets(session, ticket, now)

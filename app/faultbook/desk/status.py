@@ -28,7 +28,7 @@ def get_status(session: Session, actor: Actor, now: datetime) -> Status:
     return Status(
         time=now,
         link_backlog=backlog,
-        link_lag_seconds=max(waited or 0, 0),
+        link_lag_seconds=round(max(waited or 0, 0), 3),
         open_tickets=opened,
         overdue_tickets=overdue,
     )

@@ -15,6 +15,8 @@ from faultbook.desk.maintenance import ticket_is_muted
 from faultbook.desk.schemas import FotOut, IncidentLink, TicketDetail, TicketOut, TicketQuery
 from faultbook.desk.transitions import allowed_actions
 from faultbook.desk.words import SCANNED_TICKETS, holds_text, may_hold_text
+from faultbook.history.advice import advice_with_record
+from faultbook.history.service import history_of
 from faultbook.inventory.models import Host
 from faultbook.inventory.scope import host_is_visible
 from faultbook.linking.models import Incident, IncidentTicket
@@ -55,7 +57,15 @@ def get_ticket(session: Session, actor: Actor, ticket_id: int, now: datetime) ->
         **dict(described),
         due_at=session.scalar(due_at) if ticket.category == "open" else None,
         repair_orders=list_orders(session, actor, OrderQuery(ticket_id=ticket_id)).items,
+        history=history_of(session, actor, ticket),
+        advice=advice_with_record(session, actor, ticket),
     )
+
+
+def get_tickets(session: Session, actor: Actor, ids: Sequence[int], now: datetime) -> list[TicketOut]:
+    """Those of them that the actor may see, by id."""
+    found = with_hosts().where(among(Ticket.id, ids), host_is_visible(actor)).order_by(Ticket.id)
+    return describe_tickets(session, session.scalars(found).all(), now)
 
 
 def list_tickets(session: Session, actor: Actor, query: TicketQuery, now: datetime) -> Page[TicketOut]:

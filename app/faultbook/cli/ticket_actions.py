@@ -1,0 +1,123 @@
+"""`faultbook tickets ACTION`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from faultbook.cli.client import Api
+from faultbook.cli.output import say
+
+actions = typer.Typer()
+PANEL = "Actions"
+MOST_REASONS = 10
+
+Ids = Annotated[list[int] | None, typer.Argument(metavar="[ID]...", help="Tickets.", show_default=False)]
+Incidents = Annotated[list[int] | None, typer.Option("--incident", help="Every ticket of this incident.")]
+NoteText = Annotated[str | None, typer.Option("--note", "-m")]
+Cause = Annotated[
+    str | None, typer.Option(help="hardware, software, network, environment, human or unknown.")
+]
+Preview = Annotated[bool, typer.Option("--dry-run", help="Say what would happen, and change nothing.")]
+
+_PLAIN_ACTIONS = {
+    "repair_done": "Record that the ordered repair has been done.",
+    "decommission": "Close without a repair, leaving the part to be decommissioned.",
+    "false_alarm": "Close as a false alarm.",
+    "solve": "Close as gone away, or recovered.",
+    "reopen": "Open again, cancelling any pending order.",
+    "comment": "Add the --note.",
+    "root_cause": "Record the --root-cause.",
+}
+
+
+@actions.command(rich_help_panel=PANEL)
+def repair(
+    ids: Ids = None,
+    incidents: Incidents = None,
+    note: NoteText = None,
+    root_cause: Cause = None,
+    split: Annotated[
+        bool, typer.Option("--split-by-warranty", help="Decommission what is out of warranty.")
+    ] = False,
+    dry_run: Preview = False,
+) -> None:
+    """Order a repair."""
+    _act(
+        "repair",
+        ids,
+        incidents,
+        dry_run,
+        {"note": note, "root_cause": root_cause, "split_by_warranty": split},
+    )
+
+
+def _add_plain(action: str, description: str) -> None:
+    @actions.command(action.replace("_", "-"), help=description, rich_help_panel=PANEL)
+    def command(
+        ids: Ids = None,
+        incidents: Incidents = None,
+        note: NoteText = None,
+        root_cause: Cause = None,
+        dry_run: Preview = False,
+    ) -> None:
+        _act(action, ids, incidents, dry_run, {"note": note, "root_cause": root_cause})
+
+
+for _action, _description in _PLAIN_ACTIONS.items():
+    _add_plain(_action, _description)
+
+
+@actions.command(rich_help_panel=PANEL)
+def assign(
+    to: Annotated[str, typer.Option(help="A person or a team. An empty name means nobody.")],
+    ids: Ids = None,
+    incidents: Incidents = None,
+    note: NoteText = None,
+    dry_run: Preview = False,
+) -> None:
+    """Give tickets to someone."""
+    _act("assign", ids, incidents, dry_run, {"note": note, "assignee": to})
+
+
+@actions.command(rich_help_panel=PANEL)
+def reclassify(
+    ticket_id: Annotated[int, typer.Argument(metavar="ID")],
+    error_device: Annotated[str, typer.Option(help="The class that it turned out to be.")],
+    error_type: str | None = None,
+    error_position: str | None = None,
+    component_serial: str | None = None,
+    note: NoteText = None,
+) -> None:
+    """Say which part a manual or misc ticket is about."""
+    part = {
+        "error_device": error_device,
+        "error_position": error_position,
+        "component_serial": component_serial,
+    }
+    Api().post(
+        f"/tickets/{ticket_id}/actions",
+        {"action": "reclassify", "error_type": error_type, "note": note, **part},
+    )
+    print("reclassify: 1 ticket")
+
+
+def _act(
+    action: str, ids: list[int] | None, incidents: list[int] | None, dry_run: bool, fields: dict[str, Any]
+) -> None:
+    if not ids and not incidents:
+        raise typer.BadParameter("name tickets, or an --incident")
+    chosen = {"ticket_ids": ids, "incident_ids": incidents}
+    result = Api().post("/tickets/actions", {"action": action, "preview": dry_run, **chosen, **fields})
+    for step in result["steps"]:
+        print(f"{step['action']}: {step['count']:,} ticket{'s' * (step['count'] != 1)}")
+    if dry_run:
+        say("This was a dry run. Nothing has changed.")
+
+    skipped = result["skipped"]
+    for each in skipped[:MOST_REASONS]:
+        say(each["reason"])
+    if len(skipped) > MOST_REASONS:
+        say(f"{len(skipped) - MOST_REASONS:,} more were skipped.")
+    # An incident often holds closed tickets, so passing over those is no failure.
+    if not result["count"] or any(each["ticket_id"] in (ids or ()) for each in skipped):
+        raise typer.Exit(1)
