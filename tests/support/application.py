@@ -11,6 +11,7 @@ from faultbook.access.actor import SYSTEM_ACTOR
 from faultbook.access.models import User
 from faultbook.access.schemas import TokenIn
 from faultbook.access.tokens import create_token
+from faultbook.linking import tasks as linking
 from faultbook.runtime.jobs import run_job
 from faultbook.runtime.settings import Settings
 from faultbook.server import create_app, make_runtime
@@ -99,6 +100,12 @@ def api_as(client_with, runtime, clock):
 def run(runtime, clock):
     """`run(job)`: run a job's function as its Celery task would, at the test's time."""
     return lambda job: run_job(runtime.sessions, job, clock())
+
+
+@pytest.fixture
+def link(run):
+    """`link()`: link every marked ticket."""
+    return lambda: run(linking.link)
 
 
 @pytest.fixture

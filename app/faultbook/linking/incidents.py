@@ -1,6 +1,6 @@
 """Finding incidents. An actor who is limited to product lines sees each as if it had only their tickets."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Select, select, tuple_
@@ -15,6 +15,7 @@ from faultbook.linking.failures import read_members
 from faultbook.linking.models import STANDING, Incident, IncidentTicket
 from faultbook.linking.schemas import IncidentFilter, IncidentOut, IncidentQuery
 from faultbook.linking.summary import summary_of
+from faultbook.runtime.bulk import among
 from faultbook.runtime.errors import NotFound
 from faultbook.runtime.fields import RowId
 from faultbook.runtime.paging import Page
@@ -76,18 +77,20 @@ def as_seen_by(session: Session, actor: Actor, incidents: Sequence[Incident]) ->
     return [_narrowed(each, members[each.id]) for each in incidents if members[each.id]]
 
 
+def incidents_by_id(session: Session, actor: Actor, incident_ids: Iterable[int]) -> dict[int, IncidentOut]:
+    incidents = session.scalars(select(Incident).where(among(Incident.id, incident_ids))).all()
+    return {each.id: each for each in as_seen_by(session, actor, incidents)}
+
+
 def _narrowed(incident: Incident, visible: Sequence[Failure]) -> IncidentOut:
     whole = IncidentOut.model_validate(incident)
     # A batch's cohort size and expected count are of other lines too, unless its cohort is one line.
     if len(visible) == incident.ticket_count and (incident.kind != "batch" or "product_line" in whole.factor):
         return whole
     factor = whole.factor if incident.kind == "batch" and any(e.is_in(whole.factor) for e in visible) else {}
-    open_count = sum(each.category == "open" for each in visible)
-    return IncidentOut.model_validate(
-        dict(whole)
-        | summary_of(describe(incident.kind, visible, factor, {}))
-        | {"open_count": open_count, "state": whole.state if open_count else "closed"}
-    )
+    summary = summary_of(describe(incident.kind, visible, factor, {}))
+    state = whole.state if summary["open_count"] else "closed"
+    return IncidentOut.model_validate(dict(whole) | summary | {"state": state})
 
 
 def _has_ticket(*conditions: ColumnElement[bool]) -> ColumnElement[bool]:

@@ -17,6 +17,7 @@ def summary_of(finding: Finding) -> dict[str, Any]:
         "ended_at": moment_of(members[-1].time),
         "ticket_count": len(members),
         "host_count": host_count(members),
+        "open_count": sum(each.category == "open" for each in members),
         "error_device": error_device,
         "error_type": error_type,
         "factor": dict(finding.factor),

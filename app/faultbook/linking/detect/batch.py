@@ -1,7 +1,10 @@
 """Many servers with the same failure in a short time: the scan's bursts and the rules' runs, as one set."""
 
+import math
+from operator import attrgetter
+from faultbook.linking.detect.scan.search import scan
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,10 +22,26 @@ class _Batch:
     rules: list[Rule] = field(default_factory=list)
 
 
-def assemble_batches(
+def find_batches(
+    failures: Iterable[Failure],
+    census: Census,
+    rules: Sequence[Rule] = (),
+    watched_days: Sequence[int] = (),
+    focus: tuple[float, float] = (-math.inf, math.inf),
+    use_scan: bool = True,
+) -> list[Finding]:
+    """The batches of one class that start in `focus`. The failures outside it are their baseline.
+
+    `watched_days` are the days, counted from 1970, on which any class was reported.
+    """
+    ordered = sorted(failures, key=attrgetter("time", "hostname"))
+    bursts = scan(ordered, census, watched_days, focus) if use_scan else []
+    return _assemble([each for each in ordered if focus[0] <= each.time <= focus[1]], bursts, rules, census)
+
+
+def _assemble(
     failures: Sequence[Failure], bursts: Sequence[Burst], rules: Sequence[Rule], census: Census
 ) -> list[Finding]:
-    """`failures` are of one class, in order of time, and `bursts` are what the scan found in them."""
     batches = [
         _Batch([each for burst in event for each in burst.members], event) for event in group_by_event(bursts)
     ]

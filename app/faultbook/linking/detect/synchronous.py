@@ -17,6 +17,7 @@ FEWEST_OCCASIONS = 3
 OCCASION_GAP = HOUR / 2
 # More hosts than this make a large batch, not a small group.
 LARGEST_GROUP = 8
+CROWD = 200
 # A host's own rate is taken from the days around each failure, since a sick host is sick for a while.
 RATE_REACH = 3 * DAY
 CHANCE = 1e-5
@@ -77,7 +78,7 @@ def _close_pairs(failures: Sequence[Failure]) -> Iterator[Pair]:
     times = np.array([each.time for each in failures])
     ends = np.searchsorted(times, times + WINDOW, side="right")
     # A crowd is a batch even where no detector has called it one, and pairing it would take quadratic time.
-    calm = ends - np.searchsorted(times, times - WINDOW) <= 25 * LARGEST_GROUP
+    calm = ends - np.searchsorted(times, times - WINDOW) <= CROWD
     for index in np.flatnonzero(calm & (ends > np.arange(len(times)) + 1)).tolist():
         for later in failures[index + 1 : ends[index]]:
             if later.host_id != failures[index].host_id:

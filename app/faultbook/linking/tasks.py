@@ -1,0 +1,53 @@
+import time
+from datetime import datetime, timedelta
+
+from sqlalchemy import func, select
+from sqlalchemy.orm import Session
+
+from faultbook.inventory.hosts import LINK_TASK
+from faultbook.linking.life import notice_quiet
+from faultbook.linking.linker import MOST_MARKS, link_marked
+from faultbook.linking.turn import try_turn
+from faultbook.runtime.jobs import scheduled, woken
+from faultbook.runtime.waking import wake_after_commit
+from faultbook.tickets.models import LinkMark
+
+# Then the job hands over to a new one, whose `now` is fresh.
+LONGEST_RUN_SECONDS = 60
+# While marks come faster than this a second, the linker rests for three times as long as it works.
+FLOOD = 200
+REST_RATIO = 3
+LONGEST_REST_SECONDS = 10
+GLANCE_SECONDS = 0.5
+
+
+@woken(LINK_TASK, sweep=timedelta(seconds=5))
+def link(session: Session, now: datetime) -> None:
+    """Link until no mark is left. A worker that finds the turn taken leaves: its holder looks again."""
+    deadline, rest = time.monotonic() + LONGEST_RUN_SECONDS, 0.0
+    while _last_mark(session) and try_turn(session):
+        _rest_while_flooded(session, rest)
+        started = time.monotonic()
+        marks = link_marked(session, now)
+        session.commit()
+        if time.monotonic() > deadline:
+            wake_after_commit(session, LINK_TASK)
+            return
+        rest = REST_RATIO * (time.monotonic() - started) if FLOOD / 2 <= marks < MOST_MARKS else 0
+
+
+scheduled("faultbook.linking.notice_quiet", every=timedelta(minutes=1))(notice_quiet)
+
+
+def _rest_while_flooded(session: Session, seconds: float) -> None:
+    """Ingest needs the processor more, and one large pass costs little more than one small one."""
+    until = time.monotonic() + min(seconds, LONGEST_REST_SECONDS)
+    while time.monotonic() < until:
+        before = _last_mark(session)
+        time.sleep(GLANCE_SECONDS)
+        if _last_mark(session) - before < FLOOD * GLANCE_SECONDS:
+            return
+
+
+def _last_mark(session: Session) -> int:
+    return session.scalar(select(func.max(LinkMark.id))) or 0
