@@ -64,12 +64,16 @@ class BatchJudge:
         extent = extent.where(Incident.kind == "batch", Incident.error_device == error_device)
         while True:
             overlaps = (Incident.started_at <= moment_of(last)) & (Incident.ended_at >= moment_of(first))
-            start, end = self._turn.session.execute(extent.where(overlaps, Incident.state.in_(STANDING))).one()
+            start, end = self._turn.session.execute(
+                extent.where(overlaps, Incident.state.in_(STANDING))
+            ).one()
             if start is None or (first <= start and end <= last):
                 return first, last
             first, last = min(first, start - HOUR), max(last, end + HOUR)
 
-    def _judge_period(self, error_device: str, focus: Period, changed: Set[int], rules: list[Rule]) -> set[int]:
+    def _judge_period(
+        self, error_device: str, focus: Period, changed: Set[int], rules: list[Rule]
+    ) -> set[int]:
         session = self._turn.session
         first, last = focus[0] - (DAYS_BEFORE + 2) * DAY, focus[1] + (DAYS_AFTER + 1) * DAY
         in_reach = Ticket.error_time.between(moment_of(first), moment_of(last))
@@ -99,4 +103,6 @@ def _periods(times: Sequence[float], reach: float) -> Iterator[Period]:
 
 def _count_hosts(session: Session, fields: Fields) -> Counts:
     columns = [getattr(Host, name) for name in fields]
-    return {tuple(row[:-1]): row[-1] for row in session.execute(select(*columns, func.count()).group_by(*columns))}
+    return {
+        tuple(row[:-1]): row[-1] for row in session.execute(select(*columns, func.count()).group_by(*columns))
+    }

@@ -4,12 +4,11 @@ from collections.abc import Set
 from datetime import datetime
 from typing import Any
 
-from sqlalchemy import delete, insert, select
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
 from faultbook.events.service import NewEvent, record_events
-from faultbook.inventory.hosts import LINK_TASK
 from faultbook.inventory.scope import host_is_visible
 from faultbook.linking.detect.batch import common_factor
 from faultbook.linking.detect.describe import describe
@@ -103,7 +102,9 @@ def _require_all_visible(session: Session, actor: Actor, ticket_ids: Set[int]) -
         raise Forbidden("This would move tickets of product lines that are not yours.")
 
 
-def _chosen(session: Session, actor: Actor, incident: Incident, members: Set[int], given: TicketsIn) -> set[int]:
+def _chosen(
+    session: Session, actor: Actor, incident: Incident, members: Set[int], given: TicketsIn
+) -> set[int]:
     chosen = set(given.ticket_ids)
     if strangers := chosen - _visible(session, actor, chosen & members):
         raise Invalid(f"Ticket {min(strangers)} is not in incident {incident.id}.")
@@ -117,13 +118,21 @@ def _pin(session: Session, incident: Incident, ticket_ids: Set[int]) -> None:
 
 
 def _decide(session: Session, kind: str, ticket_ids: Set[int], incident_id: int | None) -> None:
-    session.execute(delete(LinkDecision).filter_by(kind=kind).where(among(LinkDecision.ticket_id, ticket_ids)))
+    session.execute(
+        delete(LinkDecision).filter_by(kind=kind).where(among(LinkDecision.ticket_id, ticket_ids))
+    )
     rows = [{"ticket_id": each, "kind": kind, "incident_id": incident_id} for each in ticket_ids]
     insert_rows(session, LinkDecision, rows)
 
 
 def _record(
-    session: Session, actor: Actor, what: str, incident: Incident, now: datetime, note: str | None, **data: Any
+    session: Session,
+    actor: Actor,
+    what: str,
+    incident: Incident,
+    now: datetime,
+    note: str | None,
+    **data: Any,
 ) -> None:
     data |= {"kind": incident.kind, "historical": False}
     event = NewEvent(f"incident.{what}", actor.name, now, incident_id=incident.id, note=note, data=data)

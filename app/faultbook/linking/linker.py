@@ -1,4 +1,4 @@
-"""A pass of the linker. Its marks go in the transaction that stores its incidents, so a crash loses nothing."""
+"""A pass of the linker. Marks go in the transaction that stores the incidents, so a crash loses nothing."""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -30,12 +30,18 @@ def link_marked(session: Session, now: datetime) -> int:
     """Link the oldest marked tickets, and give the number of marks. The caller has the turn."""
     _plan_each_query_afresh(session)
     oldest = select(LinkMark.id).order_by(LinkMark.id).limit(MOST_MARKS)
-    taken = delete(LinkMark).where(LinkMark.id.in_(oldest)).returning(LinkMark.ticket_id, LinkMark.only_handled).cte()
+    taken = (
+        delete(LinkMark)
+        .where(LinkMark.id.in_(oldest))
+        .returning(LinkMark.ticket_id, LinkMark.only_handled)
+        .cte()
+    )
     is_recent = (Ticket.category == "open") | (Ticket.created_at > now - RECENT)
     is_news = taken.c.only_handled | ((Ticket.source != "import") & is_recent)
     marks = session.execute(
-        select(Ticket.id, Ticket.error_device, seconds_of(Ticket.error_time), taken.c.only_handled, is_news)
-        .join_from(taken, Ticket, Ticket.id == taken.c.ticket_id)
+        select(
+            Ticket.id, Ticket.error_device, seconds_of(Ticket.error_time), taken.c.only_handled, is_news
+        ).join_from(taken, Ticket, Ticket.id == taken.c.ticket_id)
     ).all()
 
     turn = Turn(session, now, news={ticket_id for ticket_id, *_, news in marks if news})
@@ -62,7 +68,9 @@ def relink(session: Session, now: datetime, progress: Progress = lambda step, do
     session.execute(delete(SetAside))
     turn = Turn(session, now)
     judge = BatchJudge(turn)
-    sizes = dict(session.execute(select(Ticket.error_device, func.count()).group_by(Ticket.error_device)).all())
+    sizes = dict(
+        session.execute(select(Ticket.error_device, func.count()).group_by(Ticket.error_device)).all()
+    )
     judged: set[int] = set()
     for error_device in sorted(sizes):
         progress(f"{error_device} batches", len(judged) / sum(sizes.values()) / 2)

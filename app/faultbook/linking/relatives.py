@@ -66,20 +66,30 @@ def judge_hosts(turn: Turn, failures: Sequence[Failure], changed: Set[int]) -> N
 
 def _sharing_a_serial(session: Session, failures: Sequence[Failure]) -> Iterable[int]:
     serials = {each.component_serial for each in failures if each.component_serial}
-    return session.scalars(select(Ticket.host_id).where(among(Ticket.component_serial, serials))) if serials else ()
+    return (
+        session.scalars(select(Ticket.host_id).where(among(Ticket.component_serial, serials)))
+        if serials
+        else ()
+    )
 
 
 def _sharing_an_incident(session: Session, ticket_ids: Set[int]) -> Iterable[int]:
     theirs = select(Incident.id).join(IncidentTicket).where(among(IncidentTicket.ticket_id, ticket_ids))
     theirs = theirs.where(Incident.kind != "batch", Incident.host_count > 1).correlate(None)
-    return session.scalars(select(Ticket.host_id).join(IncidentTicket).where(IncidentTicket.incident_id.in_(theirs)))
+    return session.scalars(
+        select(Ticket.host_id).join(IncidentTicket).where(IncidentTicket.incident_id.in_(theirs))
+    )
 
 
 def _failing_alongside(session: Session, failures: Sequence[Failure]) -> Iterable[int]:
     frequent = _of_frequent_hosts(failures)
     if not (ids := list(frequent - _in_large_batches(session, frequent))):
         return ()
-    limits = {"window": synchronous.WINDOW, "crowd": synchronous.CROWD, "fewest": synchronous.FEWEST_OCCASIONS}
+    limits = {
+        "window": synchronous.WINDOW,
+        "crowd": synchronous.CROWD,
+        "fewest": synchronous.FEWEST_OCCASIONS,
+    }
     hosts: Iterable[int] = session.scalars(_FREQUENT_COMPANIONS, {"ids": ids, **limits})
     return hosts
 
@@ -92,4 +102,6 @@ def _of_frequent_hosts(failures: Sequence[Failure]) -> set[int]:
 def _in_large_batches(session: Session, ticket_ids: Set[int]) -> set[int]:
     large = (Incident.kind == "batch") & (Incident.host_count > synchronous.LARGEST_GROUP)
     members = select(IncidentTicket.ticket_id).join(Incident).where(large)
-    return set(session.scalars(members.where(among(IncidentTicket.ticket_id, ticket_ids))) if ticket_ids else ())
+    return set(
+        session.scalars(members.where(among(IncidentTicket.ticket_id, ticket_ids))) if ticket_ids else ()
+    )

@@ -4,7 +4,16 @@ from fastapi import APIRouter, Query
 
 from faultbook.access.dependencies import Operator, Viewer
 from faultbook.linking import anatomy, curation, incidents, quarantine, rules
-from faultbook.linking.schemas import IncidentDetail, IncidentOut, IncidentQuery, MergeIn, RuleIn, RuleOut, SetAsideOut, TicketsIn
+from faultbook.linking.schemas import (
+    IncidentDetail,
+    IncidentOut,
+    IncidentQuery,
+    MergeIn,
+    RuleIn,
+    RuleOut,
+    SetAsideOut,
+    TicketsIn,
+)
 from faultbook.runtime.dependencies import Db, Now
 from faultbook.runtime.fields import RowId
 from faultbook.runtime.paging import Page, Paging
@@ -31,13 +40,17 @@ def merge_incidents(session: Db, actor: Operator, now: Now, incident_id: RowId, 
 
 
 @router.post("/incidents/{incident_id}/split", status_code=201)
-def split_incident(session: Db, actor: Operator, now: Now, incident_id: RowId, body: TicketsIn) -> IncidentOut:
+def split_incident(
+    session: Db, actor: Operator, now: Now, incident_id: RowId, body: TicketsIn
+) -> IncidentOut:
     """Some of its tickets become a new incident, which is returned. This is final."""
     return curation.split(session, actor, incident_id, body, now)
 
 
 @router.post("/incidents/{incident_id}/remove")
-def remove_tickets(session: Db, actor: Operator, now: Now, incident_id: RowId, body: TicketsIn) -> IncidentOut:
+def remove_tickets(
+    session: Db, actor: Operator, now: Now, incident_id: RowId, body: TicketsIn
+) -> IncidentOut:
     """Tickets leave it, and join no incident of its kind again."""
     return curation.remove(session, actor, incident_id, body, now)
 
@@ -64,6 +77,8 @@ def delete_batch_rule(session: Db, actor: Operator, now: Now, rule_id: RowId) ->
 
 
 @router.get("/set-aside-tickets")
-def list_set_aside_tickets(session: Db, actor: Viewer, paging: Annotated[Paging, Query()]) -> Page[SetAsideOut]:
+def list_set_aside_tickets(
+    session: Db, actor: Viewer, paging: Annotated[Paging, Query()]
+) -> Page[SetAsideOut]:
     """Tickets that broke a detector, and so are not linked."""
     return quarantine.list_set_aside(session, actor, paging)

@@ -53,7 +53,9 @@ def _is_visible(actor: Actor) -> ColumnElement[bool]:
 
 
 def _own_rule(session: Session, actor: Actor, rule_id: int) -> BatchRule:
-    rule = session.scalar(select(BatchRule).where(BatchRule.id == rule_id, _is_visible(actor)).with_for_update())
+    rule = session.scalar(
+        select(BatchRule).where(BatchRule.id == rule_id, _is_visible(actor)).with_for_update()
+    )
     if rule is None:
         raise NotFound(f"There is no batch rule {rule_id}.")
     _require_own(actor, rule.product_line)

@@ -37,7 +37,9 @@ def store_findings(turn: Turn, kind: str, findings: Sequence[Finding], judged: S
     session = turn.session
     judged = judged | {each.id for finding in findings for each in finding.members}
     holders = select(Incident.id).join(IncidentTicket).where(Incident.kind == kind)
-    standing = members_of(session, session.scalars(holders.where(among(IncidentTicket.ticket_id, judged)).distinct()))
+    standing = members_of(
+        session, session.scalars(holders.where(among(IncidentTicket.ticket_id, judged)).distinct())
+    )
     decisions = _decisions(session, kind, judged, standing)
     homes = select(Incident.id, Incident.factor).where(among(Incident.id, set(decisions.values())))
     factors = dict(session.execute(homes).all()) if decisions else {}
@@ -60,7 +62,9 @@ def store_plans(turn: Turn, kind: str, plans: Sequence[Plan], standing: Standing
     named = among(Incident.id, [each for plan in plans for each in (plan.incident_id, *plan.absorbs)])
     stored = {row.id: row._asdict() for row in session.execute(select(Incident.__table__).where(named))}
     findings = _explained(session, kind, plans, stored)
-    new = sorted((plan for plan in findings if not plan.incident_id), key=lambda p: findings[p].members[0].time)
+    new = sorted(
+        (plan for plan in findings if not plan.incident_id), key=lambda p: findings[p].members[0].time
+    )
     for plan, incident_id in zip(new, reserve_ids(session, Incident, len(new)), strict=True):
         plan.incident_id = incident_id
 
@@ -82,7 +86,9 @@ def store_plans(turn: Turn, kind: str, plans: Sequence[Plan], standing: Standing
     insert_rows(session, Incident, [row for row in rows if row["id"] not in stored])
     update_rows(session, Incident, [row for row in rows if row != stored.get(row["id"], row)])
     record_events(session, events)
-    return _move_tickets(session, _LEAVE, standing, members) | _move_tickets(session, _JOIN, members, standing)
+    return _move_tickets(session, _LEAVE, standing, members) | _move_tickets(
+        session, _JOIN, members, standing
+    )
 
 
 def _decisions(session: Session, kind: str, judged: Set[int], standing: Standing) -> Decisions:
@@ -90,7 +96,9 @@ def _decisions(session: Session, kind: str, judged: Set[int], standing: Standing
     made = select(LinkDecision.ticket_id, LinkDecision.incident_id).join(Ticket)
     return {
         ticket_id: incident_id
-        for ticket_id, incident_id in session.execute(made.where(LinkDecision.kind == kind, IS_FAILURE, IS_SOUND))
+        for ticket_id, incident_id in session.execute(
+            made.where(LinkDecision.kind == kind, IS_FAILURE, IS_SOUND)
+        )
         if ticket_id in judged or incident_id in standing
     }
 

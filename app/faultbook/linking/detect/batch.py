@@ -1,17 +1,17 @@
 """Many servers with the same failure in a short time: the scan's bursts and the rules' runs, as one set."""
 
 import math
-from operator import attrgetter
-from faultbook.linking.detect.scan.search import scan
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import Any
 
 from faultbook.linking.detect.bursts import Burst, group_by_event
 from faultbook.linking.detect.facts import DAY, PART_FIELDS, Factor, Failure, Finding, host_count, shared_by
 from faultbook.linking.detect.rules import Rule, runs_over
 from faultbook.linking.detect.scan.cohorts import Census, suspects_for
+from faultbook.linking.detect.scan.search import scan
 from faultbook.linking.detect.wording import cohort_of, counted, expectation, span_of, symptom_of
 
 
@@ -65,7 +65,7 @@ def describe_batch(members: Sequence[Failure], factor: Factor, evidence: Mapping
     return Finding(members, factor, f"{sentence}.", evidence=evidence)
 
 
-def common_factor(failures: Sequence[Failure]) -> Factor:
+def common_factor(failures: Sequence[Failure]) -> dict[str, str]:
     """With no baseline to compare: the likeliest of the things that all of them share."""
     shared = shared_by(failures)
     likeliest = (

@@ -50,7 +50,9 @@ def reconcile(
 
 def _best_home(failure: Failure, homes: Counter[int], factors: Mapping[int, Factor]) -> int:
     """After a split by rack, say, a newcomer joins its own rack's half."""
-    return max(homes, key=lambda home: (failure.is_in(factors[home]) * len(factors[home]), homes[home], -home))
+    return max(
+        homes, key=lambda home: (failure.is_in(factors[home]) * len(factors[home]), homes[home], -home)
+    )
 
 
 def _pass_on_ids(
