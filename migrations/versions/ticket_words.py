@@ -5,7 +5,7 @@ from alembic import op
 from sqlalchemy.dialects import postgresql
 
 revision = "ticket_words"
-down_revision = "imports"
+down_revision = "linking"
 
 
 def upgrade() -> None:
