@@ -6,6 +6,7 @@ import configparser
 import pkgutil
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import groupby
 from types import MappingProxyType
 
 DEVICE_CLASSES: tuple[str, ...] = (
@@ -52,3 +53,35 @@ def _read_table() -> Iterator[FailureType]:
 
 
 CATALOGUE: Mapping[str, FailureType] = MappingProxyType({entry.name: entry for entry in _read_table()})
+
+_INTRODUCTION = """\
+# Failure types
+
+The agent detects these {count} types. The class is the usual one: a disk type also serves `ssd`, a PCIe error
+belongs to the card where that is known, and any part can go `Missing`. The server keeps a type that is not
+listed as it was given. [The agent's manual](agent.md) says how to add one.
+
+This page is the output of `faultbook-agent types --markdown`."""
+
+
+def as_markdown() -> str:
+    lines = [_INTRODUCTION.format(count=len(CATALOGUE))]
+    for error_device, types in groupby(CATALOGUE.values(), lambda each: each.error_device):
+        lines += [
+            "",
+            f"## {error_device}",
+            "",
+            "| Type | Severity | Meaning | First step |",
+            "|---|---|---|---|",
+        ]
+        lines += [
+            f"| `{each.name}` | {each.severity} | {each.meaning} | {each.first_step} |" for each in types
+        ]
+    return "\n".join(lines)
+
+
+def as_text() -> str:
+    return "\n".join(
+        f"{each.error_device:12} {each.name:23} {each.severity:8} {each.meaning}"
+        for each in CATALOGUE.values()
+    )

@@ -1,0 +1,3 @@
+from faultbook_agent.cli import main
+
+main()

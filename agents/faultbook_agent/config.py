@@ -1,0 +1,133 @@
+"""The agent's settings, and the INI file that changes them."""
+
+from __future__ import annotations
+
+import configparser
+import math
+import os
+import socket
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from faultbook_agent.encoding import decode
+
+DEFAULT_FILE = Path("/etc/faultbook/agent.ini")
+
+
+class ConfigError(Exception):
+    """A setting is wrong. The message says which, and how."""
+
+
+@dataclass(frozen=True)
+class Thresholds:
+    pending_sectors: float = 1
+    reallocated_sectors: float = 100
+    reallocated_growth_per_day: float = 10
+    media_error_growth_per_day: float = 1
+    crc_error_growth_per_day: float = 20
+    wear_percent: float = 100
+    raid_media_errors: float = 100
+    dimm_corrected_per_hour: float = 100
+    cpu_corrected_per_hour: float = 100
+    pcie_corrected_per_hour: float = 100
+    stall_seconds: float = 120
+    sel_history_days: float = 30
+
+
+def _default_state_dir() -> Path:
+    if os.geteuid() == 0:
+        return Path("/var/lib/faultbook-agent")
+    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state") / "faultbook-agent"
+
+
+@dataclass(frozen=True)
+class Config:
+    server: str = ""
+    token: str = field(default="", repr=False)
+    ca_file: Path | None = None
+    hostname: str = field(default_factory=socket.gethostname)
+    state_dir: Path = field(default_factory=_default_state_dir)
+    log_files: tuple[Path, ...] = ()
+    disabled_sources: tuple[str, ...] = ()
+    host_root: Path = Path("/")
+    spool_limit_mb: float = 8
+    tool_timeout_seconds: float = 30
+    self_inspection: bool = True
+    idle_probe: bool = False
+    thresholds: Thresholds = field(default_factory=Thresholds)
+    rules: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+
+
+def positive(text: str) -> float:
+    try:
+        number = float(text)
+    except ValueError:
+        number = 0
+    if not 0 < number < math.inf:
+        raise ValueError(f"{text!r} is not a positive number")
+    return number
+
+
+def yes_or_no(text: str) -> bool:
+    try:
+        return configparser.RawConfigParser.BOOLEAN_STATES[text.lower()]
+    except KeyError:
+        raise ValueError(f"{text!r} is neither yes nor no") from None
+
+
+_Readers = Mapping[str, Callable[[str], Any]]
+_AGENT_SETTINGS: _Readers = {
+    "server": str,
+    "token": str,
+    "ca_file": Path,
+    "hostname": str,
+    "state_dir": Path,
+    "log_files": lambda text: tuple(Path(line) for line in text.splitlines() if line),
+    "disabled_sources": lambda text: tuple(text.replace(",", " ").split()),
+    "host_root": Path,
+    "spool_limit_mb": positive,
+    "tool_timeout_seconds": positive,
+    "self_inspection": yes_or_no,
+    "idle_probe": yes_or_no,
+}
+
+
+def read_section(section: str, values: Mapping[str, str], readers: _Readers) -> dict[str, Any]:
+    settings = {}
+    for name, text in values.items():
+        if name not in readers:
+            raise ConfigError(f"[{section}] has no setting {name!r}; it has {', '.join(readers)}")
+        try:
+            settings[name] = readers[name](text)
+        except ValueError as error:
+            raise ConfigError(f"[{section}] {name}: {error}") from None
+    return settings
+
+
+def read_ini(text: str, source: str) -> dict[str, dict[str, str]]:
+    parser = configparser.RawConfigParser()
+    try:
+        parser.read_string(text, source)
+    except configparser.Error as error:
+        raise ConfigError(" ".join(str(error).split())) from None
+    return {section: dict(parser[section]) for section in parser.sections()}
+
+
+def load_config(path: Path | None) -> Config:
+    """Read `path`; without one, the default file where this user can read it."""
+    if path is None and not os.access(DEFAULT_FILE, os.R_OK):
+        return Config()
+    path = path or DEFAULT_FILE
+    try:
+        sections = read_ini(decode(path.read_bytes()), str(path))
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}") from None
+    agent = read_section("agent", sections.pop("agent", {}), _AGENT_SETTINGS)
+    numbers = {threshold.name: positive for threshold in fields(Thresholds)}
+    thresholds = Thresholds(**read_section("thresholds", sections.pop("thresholds", {}), numbers))
+    for section in sections:
+        if not section.startswith("rule "):
+            raise ConfigError(f"{path}: [{section}] is none of [agent], [thresholds] and [rule NAME]")
+    return Config(**agent, thresholds=thresholds, rules=sections)

@@ -1,0 +1,137 @@
+"""The server's API, as far as an agent uses it."""
+
+from __future__ import annotations
+
+import gzip
+import http.client
+import json
+import ssl
+import time
+import urllib.error
+import urllib.parse
+import urllib.request
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from typing import Any
+
+from faultbook_agent import __version__
+from faultbook_agent.config import Config, ConfigError
+from faultbook_agent.findings import printable
+
+_TIMEOUT_SECONDS = 30
+_LARGEST_ANSWER = 4 << 20
+_SMALLEST_WORTH_COMPRESSING = 1024
+_LONGEST_RETRY_AFTER = 3600
+
+
+class Refused(Exception):
+    """A request failed. `status` is 0 where there was no proper answer."""
+
+    def __init__(self, reason: str, status: int = 0, retry_after: float = 0) -> None:
+        super().__init__(printable(reason, 500))
+        self.status, self.retry_after = status, retry_after
+
+
+class _NoRedirects(urllib.request.HTTPRedirectHandler):
+    """Following one would hand the token to whoever it names."""
+
+    def redirect_request(self, *arguments: Any, **options: Any) -> None:
+        return None
+
+
+class Client:
+    """Exchanges the configured token for this host's own credential, and speaks with that."""
+
+    def __init__(self, config: Config, saved: dict[str, str] | None = None) -> None:
+        self.server = _checked_url(config.server)
+        self._token, self._hostname = config.token.strip(), config.hostname
+        saved = saved or {}
+        is_ours = (saved.get("server"), saved.get("hostname")) == (self.server, self._hostname)
+        self._credential = saved["token"] if is_ours else ""
+        if not self._token and not self._credential:
+            raise ConfigError(
+                "no token: pass --token, set FAULTBOOK_TOKEN, or put `token` in the config file"
+            )
+        if not (self._token.isascii() and self._token.isprintable()):
+            raise ConfigError("the token holds characters that no token has")
+        handlers: list[urllib.request.BaseHandler] = [_NoRedirects()]
+        if self.server.startswith("https:"):
+            handlers.append(urllib.request.HTTPSHandler(context=_tls(config)))
+        self._opener = urllib.request.build_opener(*handlers)
+
+    def to_save(self) -> dict[str, str]:
+        if self._credential in ("", self._token):
+            return {}
+        return {"server": self.server, "hostname": self._hostname, "token": self._credential}
+
+    def post(self, route: str, body: dict[str, Any]) -> Any:
+        if self._credential:
+            try:
+                return self._request(route, body, self._credential)
+            except Refused as refusal:
+                if refusal.status != 401 or self._token in ("", self._credential):
+                    raise
+        self._credential = self._enrol()
+        return self._request(route, body, self._credential)
+
+    def check_token(self) -> None:
+        """Raises unless the server takes FOTs from us. Changes nothing there."""
+        self._request("fots", {"fots": []}, self._credential or self._token)
+
+    def _enrol(self) -> str:
+        try:
+            answer = self._request("agents/enrol", {"hostname": self._hostname}, self._token)
+        except Refused as refusal:
+            # The token is a host's credential already, or the server does not enrol.
+            if refusal.status in (403, 404, 405):
+                return self._token
+            raise
+        return str(answer.get("token") or self._token)
+
+    def _request(self, route: str, body: dict[str, Any], token: str) -> dict[str, Any]:
+        data = json.dumps(body, separators=(",", ":")).encode()
+        headers = {
+            "Authorization": f"Bearer {token}",
+            "Content-Type": "application/json",
+            "User-Agent": f"faultbook-agent/{__version__}",
+        }
+        if len(data) >= _SMALLEST_WORTH_COMPRESSING:
+            data, headers["Content-Encoding"] = gzip.compress(data, 6), "gzip"
+        request = urllib.request.Request(f"{self.server}/api/v1/{route}", data, headers)
+        try:
+            with self._opener.open(request, timeout=_TIMEOUT_SECONDS) as response:
+                return dict(json.loads(response.read(_LARGEST_ANSWER) or b"{}"))
+        except urllib.error.HTTPError as error:
+            with error:
+                raise _refusal(error) from None
+        except (OSError, http.client.HTTPException) as error:
+            raise Refused(f"cannot reach {self.server}: {getattr(error, 'reason', error)}") from None
+        except (ValueError, TypeError, RecursionError):
+            raise Refused(f"{self.server} does not answer like a Faultbook server") from None
+
+
+def _checked_url(server: str) -> str:
+    if not server:
+        raise ConfigError("no server: pass --server, set FAULTBOOK_URL, or put `server` in the config file")
+    with suppress(ValueError):
+        url = urllib.parse.urlsplit(server.strip())
+        if url.scheme in ("http", "https") and url.hostname and url.port != 0 and not url.username:
+            return url.geturl().rstrip("/").removesuffix("/api/v1")
+    raise ConfigError("the server must be an address such as https://faultbook.example.com:8470")
+
+
+def _tls(config: Config) -> ssl.SSLContext:
+    try:
+        return ssl.create_default_context(cafile=config.ca_file)
+    except OSError as error:
+        raise ConfigError(f"cannot use {config.ca_file} as a CA certificate: {error.strerror}") from None
+
+
+def _refusal(error: urllib.error.HTTPError) -> Refused:
+    detail = error.headers.get("Location") or error.reason
+    with suppress(OSError, http.client.HTTPException, ValueError, LookupError, TypeError):
+        detail = json.loads(error.read(_LARGEST_ANSWER))["detail"]
+    wait, asked = 0.0, error.headers.get("Retry-After", "")
+    with suppress(ValueError, TypeError, OverflowError):
+        wait = float(asked) if asked.isdecimal() else parsedate_to_datetime(asked).timestamp() - time.time()
+    return Refused(f"the server answered {error.code}: {detail}", error.code, min(wait, _LONGEST_RETRY_AFTER))

@@ -1,0 +1,102 @@
+"""Turn a stream of findings into few reports, without delaying news or losing a count.
+
+The first finding on a part goes out at once. Further ones are folded for a hold-off that grows with each
+report. A graver finding ends the hold-off, and so does a pause that is long for this part: whatever was held
+goes out then, and whatever follows is a fault that has returned.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from faultbook_agent.findings import SAME_EVENT_SECONDS, Finding, Reading, combine, explains
+from faultbook_agent.timing import DAY, HOUR, has_passed
+
+_FIRST_HOLD, _LONGEST_HOLD = 1.0, 900.0
+_SHORTEST_PAUSE = 3.0
+_FORGET_SECONDS = HOUR
+_REASSERT_SECONDS = DAY
+
+
+class HoldOffs:
+    def __init__(self, saved: dict[str, Any]) -> None:
+        self._episodes: dict[str, dict[str, Any]] = saved.setdefault("episodes", {})
+        self._standing: dict[str, dict[str, float]] = saved.setdefault("standing", {})
+
+    def news(self, source: str, reading: Reading, now: float) -> list[Finding]:
+        """The reading's events, and those of its standing faults that are new or due to be said again."""
+        told = self._standing.get(source, {})
+        still = {key: at for key, at in told.items() if not has_passed(_REASSERT_SECONDS, at, now)}
+        keys = [f"{finding.part.key} {finding.error_type}" for finding in reading.findings]
+        fresh = [each for key, each in zip(keys, reading.findings) if not each.standing or key not in still]
+        standing = {key: still.get(key, now) for key, each in zip(keys, reading.findings) if each.standing}
+        if told or standing:
+            self._standing[source] = standing if reading.whole else {**still, **standing}
+        return fresh
+
+    def admit(self, finding: Finding, now: float) -> list[Finding]:
+        """What to report at once."""
+        if finding.is_vague:
+            recent = (Finding.from_json(episode["last"]) for episode in self._episodes.values())
+            finding = next(
+                (replace(finding, part=each.part) for each in recent if explains(each, finding)), finding
+            )
+        episode = self._episodes.get(finding.part.key)
+        if episode is None:
+            self._episodes[finding.part.key] = {
+                "hold": _FIRST_HOLD, "pause": _SHORTEST_PAUSE, "sent_at": now, "seen_at": now,
+                "gravity": finding.gravity, "last": finding.to_json(), "held": None,
+            }  # fmt: skip
+            return _first_and_rest(finding)
+        is_news = finding.gravity > episode["gravity"] or has_passed(
+            episode["pause"], episode["seen_at"], now
+        )
+        reports = self._release(episode, now) if is_news else []
+        episode.update(
+            pause=min(max(episode["pause"], 4 * (now - episode["seen_at"])), _LONGEST_HOLD),
+            seen_at=now,
+            gravity=max(episode["gravity"], finding.gravity),
+            last=finding.to_json(),
+        )
+        if episode["held"]:
+            held = Finding.from_json(episode["held"])
+            episode["held"] = combine(held, finding, held.count + finding.count).to_json()
+        elif is_news or has_passed(episode["hold"], episode["sent_at"], now):
+            episode.update(hold=min(episode["hold"] * 1.5, _LONGEST_HOLD), sent_at=now)
+            reports.append(_dated_by_latest(finding))
+        else:
+            episode["held"] = finding.to_json()
+        return reports
+
+    def due(self, now: float, everything: bool = False) -> list[Finding]:
+        reports = []
+        for key, episode in list(self._episodes.items()):
+            is_quiet = has_passed(episode["pause"], episode["seen_at"], now)
+            if everything or is_quiet or has_passed(episode["hold"], episode["sent_at"], now):
+                reports += self._release(episode, now)
+            if has_passed(_FORGET_SECONDS, episode["seen_at"], now):
+                del self._episodes[key]
+        return reports
+
+    def has_recent(self, error_type: str) -> bool:
+        return any(episode["last"]["error_type"] == error_type for episode in self._episodes.values())
+
+    def _release(self, episode: dict[str, Any], now: float) -> list[Finding]:
+        held = episode["held"]
+        if not held:
+            return []
+        episode.update(held=None, hold=min(episode["hold"] * 4, _LONGEST_HOLD), sent_at=now)
+        return [_dated_by_latest(Finding.from_json(held))]
+
+
+def _dated_by_latest(finding: Finding) -> Finding:
+    """The ticket may have been closed since the first of these events; the last says if the fault is back."""
+    return replace(finding, time=finding.latest)
+
+
+def _first_and_rest(finding: Finding) -> list[Finding]:
+    """A backlog can span weeks, and both of its ends matter."""
+    if finding.count == 1 or (finding.latest or 0) - (finding.time or 0) <= SAME_EVENT_SECONDS:
+        return [finding]
+    return [replace(finding, count=1), _dated_by_latest(replace(finding, count=finding.count - 1))]

@@ -1,0 +1,173 @@
+"""Apply the rules to a stream of log lines."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+from faultbook_agent.findings import Finding, Part, by_component, combine
+from faultbook_agent.formats import ipmi
+from faultbook_agent.logs import disks, positions, records
+from faultbook_agent.logs.framing import Entry, unframe
+from faultbook_agent.logs.tally import Tally
+from faultbook_agent.rules import DEVICE_SENDERS, Rule, RuleSet, letters
+
+LONGEST_LINE = 16384
+_LONGEST_MESSAGE = 1024  # the kernel's own limit; it also bounds what a pattern can cost
+_MAX_PARTS = 2000
+_WORDS = records.WORDS | disks.WORDS | {b"ipmievd", b"sensor", b"repeated", b"smartd"}
+_LAST_REPEATED = re.compile(r"^(?:\S+ )?last message repeated (\d{1,9}) times?$")
+_MCELOG_LOCATION = re.compile(r"Location:? (SOCKET:\d+ CHANNEL:\S+ DIMM:\S+)")
+
+Dating = Callable[[Entry], "float | None"]
+
+
+def _own_stamp(entry: Entry) -> float | None:
+    return entry.stamp
+
+
+class LogJudge:
+    """Feed it lines, then `drain` it for one finding a failing part."""
+
+    def __init__(
+        self,
+        rules: RuleSet,
+        tally: Tally | None = None,
+        is_local: Callable[[str], bool] = lambda _: False,
+        skip_kernel: bool = False,
+    ) -> None:
+        self._skipped = (*DEVICE_SENDERS, "kernel") if skip_kernel else DEVICE_SENDERS
+        self._rules = rules
+        self._words = rules.words | _WORDS
+        self._tally = tally or Tally()
+        self._disks = disks.DiskTracker(is_local)
+        self._records = records.RecordReader(rules.thresholds, self._tally, self._keep)
+        self._pending: dict[tuple[str, str, str], Finding] = {}
+        self._cards: dict[str, str] = {}
+        self._previous: Entry | None = None
+        self._clock: float | None = None
+
+    def feed(self, lines: bytes, now: float, dating: Dating = _own_stamp) -> int:
+        """Judge whole lines, and return how many were of any interest."""
+        # Nearly all lines share no word with any rule. Finding that out costs one split and one set
+        # look-up a line, however many rules there are.
+        is_ordinary = self._words.isdisjoint
+        wants_all = self._rules.needs_every_line
+        last_seen, seen = -1, 0
+        originals = lines.split(b"\n")
+        for number, simplified in enumerate(letters(lines).split(b"\n")):
+            words = simplified.split()
+            if not words or (is_ordinary(words) and not wants_all and not self._records.is_open):
+                continue
+            if number != last_seen + 1:
+                self._previous = None
+            last_seen, seen = number, seen + 1
+            # A number too long to be one, or the like, costs only its own line.
+            with suppress(ValueError, OverflowError):
+                self._read(originals[number][:LONGEST_LINE].decode(errors="replace"), words, now, dating)
+        if last_seen < len(originals) - 2:
+            self._previous = None
+        return seen
+
+    def recognises(self, line: bytes, now: float) -> bool:
+        """Whether a line that may be unfinished already says enough to be judged."""
+        trial = LogJudge(self._rules)
+        trial.feed(line, now)
+        return bool(trial.drain())
+
+    def drain(self) -> list[Finding]:
+        self._records.close()
+        others = [self._classify(finding) for finding in self._pending.values()]
+        self._pending.clear()
+        named_a_drive = any(finding.part.error_device == "hdd" for finding in others)
+        return by_component(others + self._disks.drain(named_a_drive))
+
+    def _read(self, line: str, words: Sequence[bytes], now: float, dating: Dating) -> None:
+        entry = unframe(line, now)
+        if entry is None or entry.sender in self._skipped:
+            return
+        entry.text = entry.text[:_LONGEST_MESSAGE]
+        if b"repeated" in words and (again := _LAST_REPEATED.match(entry.text)):
+            if self._previous is None:
+                return
+            entry = replace(
+                entry, text=self._previous.text, sender=self._previous.sender, repeats=int(again[1])
+            )
+            words = letters(entry.text.encode(errors="replace")).split()
+        self._previous = entry
+        time = dating(entry)
+        # A continuation line has no stamp of its own; a log without any is timed as it is read.
+        if entry.clock is not None:
+            self._clock = entry.clock
+        clock = time if self._clock is None else self._clock
+        if entry.sender in ("kernel", "mcelog", ""):
+            self._disks.notice(entry.text, clock)
+            self._records.read(entry, time)
+            self._locate_dimm(entry)
+        if matched := self._rules.match_line(entry.sender, entry.text, words):
+            self._apply(*matched, entry, time, clock)
+        elif entry.sender in ("ipmievd", "") and (event := ipmi.read_ipmievd(entry.text, self._rules)):
+            self._count(event.rule, event.part, entry, entry.repeats, time, clock)
+
+    def _apply(
+        self, rule: Rule, found: re.Match[str], entry: Entry, time: float | None, clock: float | None
+    ) -> None:
+        groups = found.groupdict()
+        is_about_disk = not groups.keys().isdisjoint(("disk", "scsi", "smartd"))
+        name = self._disks.subject(groups, entry.text) if is_about_disk else ""
+        if device := groups.get("smartd"):
+            name = positions.smartd_disk(device)
+        if rule.context:
+            self._disks.learn(rule.context, f"host{groups['host']}" if "host" in groups else name, clock)
+            return
+        if is_about_disk and not name:
+            return
+        part = Part(rule.error_device, name) if name else positions.named_part(rule, groups)
+        if card := positions.card_class(groups.get("driver") or ""):
+            self._cards[part.position] = card
+        events = min(int(groups.get("count") or 1) * entry.repeats, 10**9)
+        if not name:
+            self._count(rule, part, entry, events, time, clock)
+        elif finding := self._finding(rule, part, entry, events, time, clock):
+            sectors = (int(sector),) if (sector := groups.get("sector")) else ()
+            self._disks.complain(name, rule, replace(finding, sectors=sectors), clock)
+        if rule.type in ("RaidControllerFault", "RaidVdOffline", "EnclosureLost") and "array" not in groups:
+            self._disks.learn("controller", "", clock)
+
+    def _finding(
+        self, rule: Rule, part: Part, entry: Entry, events: int, time: float | None, clock: float | None
+    ) -> Finding | None:
+        key = f"{rule.name} {part.position}"
+        count = self._tally.add(key, clock, events, rule.count, rule.within, rule.apart)
+        return Finding(part, rule.type, entry.text, time, count, rule.severity, rule.vague) if count else None
+
+    def _count(
+        self, rule: Rule, part: Part, entry: Entry, events: int, time: float | None, clock: float | None
+    ) -> None:
+        if finding := self._finding(rule, part, entry, events, time, clock):
+            self._keep(rule.name, finding)
+
+    def _keep(self, origin: str, finding: Finding) -> None:
+        key = (origin, finding.error_type, finding.part.key)
+        if earlier := self._pending.get(key):
+            self._pending[key] = combine(earlier, finding, earlier.count + finding.count)
+        elif len(self._pending) < _MAX_PARTS:
+            self._pending[key] = finding
+
+    def _locate_dimm(self, entry: Entry) -> None:
+        """mcelog names the module on the line after its complaint."""
+        if found := _MCELOG_LOCATION.match(entry.text):
+            for key in [key for key in self._pending if key[0].startswith("mcelog-dimm")]:
+                if not self._pending[key].part.position:
+                    located = replace(self._pending.pop(key), part=Part("memory", found[1]), vague=True)
+                    self._keep(key[0], located)
+
+    def _classify(self, finding: Finding) -> Finding:
+        """A PCIe error belongs to the card at its address, where a driver has said what that is."""
+        card = self._cards.get(finding.part.position)
+        if card and finding.error_type.startswith("PCIe"):
+            finding = replace(finding, part=replace(finding.part, error_device=card))
+        # Elsewhere in the log an NVMe drive goes by its name, not its address.
+        return replace(finding, vague=True) if finding.part.error_device == "ssd" else finding

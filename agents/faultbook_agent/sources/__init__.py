@@ -1,0 +1,1 @@
+"""Where readings come from, one file a source. `choice.py` lists them."""

@@ -1,0 +1,79 @@
+"""What every source is given, and what it gives back."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from faultbook_agent.findings import Absent, NoReading, Reading
+from faultbook_agent.host import Host
+from faultbook_agent.rules import RuleSet
+
+log = logging.getLogger(__name__)
+Memory = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Context:
+    host: Host
+    rules: RuleSet
+    clock: Callable[[], float] = time.time
+    is_local_disk: Callable[[str], bool] = lambda _: False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    state: str  # ok, no_reading or absent
+    detail: str
+    reading: Reading | None
+    # As JSON, and taken with the reading, so that the two are saved together or not at all.
+    memory: str
+
+
+class Source(ABC):
+    name: str
+    interval: float  # seconds between readings
+    lists: tuple[str, ...] = ()  # the classes whose parts it names
+    is_census = False  # whether a part that it no longer names has gone
+
+    def __init__(self, context: Context) -> None:
+        self.host, self.rules, self.clock = context.host, context.rules, context.clock
+        self.memory: Memory = {}  # outlives a restart
+
+    @abstractmethod
+    def read(self) -> Reading:
+        """Runs in a thread of its own. Raises NoReading or Absent."""
+
+    def take_reading(self) -> Outcome:
+        reading = None
+        try:
+            reading = self.read()
+            state = "no_reading" if reading.problems else "ok"
+            detail = "; ".join(reading.problems + reading.skipped)
+        except NoReading as reason:
+            state, detail = "absent" if isinstance(reason, Absent) else "no_reading", str(reason)
+        except OSError as error:
+            state, detail = "no_reading", explain(error)
+        except Exception as error:
+            log.debug("%s failed", self.name, exc_info=True)
+            state, detail = "no_reading", f"output not understood ({error!r})"
+        return Outcome(state, detail[:1000], reading, json.dumps(self.memory))
+
+    def tool(self, names: tuple[str, ...], package: str, has_hardware: bool) -> str:
+        """The path of a tool, which is only missed where there is hardware for it to read."""
+        if path := self.host.find_tool(*names):
+            return path
+        if has_hardware:
+            raise NoReading(f"{names[0]} was not found: install {package}")
+        raise Absent("no such hardware")
+
+
+def explain(error: OSError) -> str:
+    advice = " (run the agent as root)" if isinstance(error, PermissionError) and os.geteuid() else ""
+    return ": ".join(filter(None, (str(error.filename or ""), error.strerror or str(error)))) + advice

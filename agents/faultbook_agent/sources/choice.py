@@ -1,0 +1,77 @@
+"""Which sources to read on this host."""
+
+from __future__ import annotations
+
+from faultbook_agent.config import Config, ConfigError
+from faultbook_agent.findings import NoReading, Reading
+from faultbook_agent.sources.base import Context, Source, explain
+from faultbook_agent.sources.disks import Disks
+from faultbook_agent.sources.diskstats import Diskstats
+from faultbook_agent.sources.dmi import Dmi
+from faultbook_agent.sources.edac import Edac
+from faultbook_agent.sources.hwmon import Hwmon
+from faultbook_agent.sources.ipmi import IpmiEventLog, IpmiSensors
+from faultbook_agent.sources.journal import Journal
+from faultbook_agent.sources.kmsg import Kmsg, open_kmsg
+from faultbook_agent.sources.logfile import LogFile
+from faultbook_agent.sources.mdstat import Mdstat
+from faultbook_agent.sources.megaraid import MegaRaid
+from faultbook_agent.sources.pci import Pci
+from faultbook_agent.sources.smartctl import Smartctl
+from faultbook_agent.sources.ssacli import Ssacli
+
+# Where two sources know one part, the earlier names its position.
+POLLED = (
+    MegaRaid,
+    Ssacli,
+    Disks,
+    Pci,
+    Dmi,
+    Smartctl,
+    Mdstat,
+    Diskstats,
+    Edac,
+    Hwmon,
+    IpmiSensors,
+    IpmiEventLog,
+)
+_SYSLOG = "syslog"
+_SYSLOG_FILES = ("var/log/syslog", "var/log/messages", "var/log/kern.log")
+
+
+class _Unreadable(Source):
+    """Stands in for the kernel's log where there is no way to it, so that the gap shows."""
+
+    name = Kmsg.name
+    interval = 3600
+    reason = ""
+
+    def read(self) -> Reading:
+        raise NoReading(self.reason)
+
+
+def choose_sources(context: Context, config: Config) -> list[Source]:
+    disabled = config.disabled_sources
+    names = [Kmsg.name, Journal.name, _SYSLOG, *(kind.name for kind in POLLED)]
+    for name in set(disabled).difference(names):
+        raise ConfigError(f"[agent] disabled_sources: {name!r} is none of {', '.join(names)}")
+    paths = dict.fromkeys(path.absolute() for path in config.log_files)
+    logs = [LogFile(context, path) for path in paths] or _default_logs(context, disabled)
+    return [*(kind(context) for kind in POLLED if kind.name not in disabled), *logs]
+
+
+def _default_logs(context: Context, disabled: tuple[str, ...]) -> list[Source]:
+    """The kernel's ring buffer, and the journal or syslog for whatever that does not give."""
+    kernel: list[Source] = []
+    blind = _Unreadable(context)
+    if Kmsg.name not in disabled:
+        try:
+            kernel.append(Kmsg(context, open_kmsg(context)))
+        except OSError as error:
+            blind.reason = explain(error)
+    if Journal.name not in disabled and (context.host.root / "run/systemd/journal").is_dir():
+        return [*kernel, Journal(context, skip_kernel=bool(kernel))]
+    for path in (context.host.root / name for name in _SYSLOG_FILES):
+        if _SYSLOG not in disabled and path.exists():
+            return [*kernel, LogFile(context, path, skip_kernel=bool(kernel), from_end=True)]
+    return [blind] if blind.reason else kernel

@@ -1,0 +1,90 @@
+"""/proc/diskstats: each disk's workload, and requests that never complete."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from faultbook_agent.findings import Part, Reading, rfc3339
+from faultbook_agent.formats.diskstats import Counters, read_diskstats
+from faultbook_agent.host import read_text
+from faultbook_agent.sources.base import Memory, Source
+from faultbook_agent.sources.disks import list_disks
+from faultbook_agent.timing import DAY, has_passed
+from faultbook_agent.workload import SAMPLE_SECONDS, Sample, add_sample, sample_between
+
+_KEPT_SAMPLES = 36
+_KEPT_DAYS = 8
+
+
+class Diskstats(Source):
+    name = "diskstats"
+    interval = 15
+
+    def read(self) -> Reading:
+        counters, now = read_diskstats(self.host.read("proc/diskstats")), self.clock()
+        if self.memory.get("boot_id") != self.host.boot_id:
+            self.memory.update(boot_id=self.host.boot_id, sampled_at=0, counters={}, waiting={})
+        if has_passed(SAMPLE_SECONDS, self.memory["sampled_at"], now):
+            self._sample(counters, now)
+        reading = Reading()
+        if stalled := self._stalled(counters, now):
+            for disk in self._own_disks():
+                if disk.kernel_name in stalled:
+                    reading.complain(disk, "DStatus", stalled[disk.kernel_name])
+        return reading
+
+    def _own_disks(self) -> list[Part]:
+        return [disk for disk in list_disks(self.host) if not disk.is_foreign]
+
+    def _stalled(self, counters: dict[str, Counters], now: float) -> dict[str, str]:
+        earlier, stalled = self.memory["waiting"], {}
+        self.memory["waiting"] = waiting = {}
+        for name, disk in counters.items():
+            # Some kernels leak this counter, while `inflight` asks the queue itself.
+            if not disk.in_flight or read_text(self.host.root / "sys/block" / name / "inflight").split() == [
+                "0",
+                "0",
+            ]:
+                continue
+            completed, since = earlier.get(name, (None, now))
+            since = min(since, now) if completed == disk.completed else now
+            waiting[name] = (disk.completed, since)
+            if now - since >= self.rules.thresholds.stall_seconds:
+                stalled[name] = (
+                    f"{name}: {disk.in_flight} requests in flight, none completed in {now - since:.0f} s"
+                )
+        return stalled
+
+    def _sample(self, counters: dict[str, Counters], now: float) -> None:
+        memory, seconds = self.memory, now - self.memory["sampled_at"]
+        disks = {disk.key: disk for disk in self._own_disks() if disk.kernel_name in counters}
+        earlier, recent = memory["counters"], memory.get("recent", {})
+        oldest = _day(now - _KEPT_DAYS * DAY)
+        memory.update(
+            sampled_at=now,
+            counters={key: counters[disk.kernel_name] for key, disk in disks.items()},
+            recent={key: samples for key, samples in recent.items() if now - samples[-1][0] < DAY},
+            days={key: sums for key, sums in memory.get("days", {}).items() if sums["day"] > oldest},
+        )
+        for key in disks.keys() & earlier.keys():
+            disk = disks[key]
+            if sample := sample_between(Counters(*earlier[key]), counters[disk.kernel_name], seconds, now):
+                name = disk.serial or disk.position
+                rounded = [round(number, 1) for number in sample]
+                memory["recent"][name] = [*memory["recent"].get(name, []), rounded][-_KEPT_SAMPLES:]
+                row = {"day": _day(now), "error_device": disk.error_device, "position": disk.position}
+                row.update(serial=disk.serial, model=disk.model)
+                add_sample(memory["days"].setdefault(f"{row['day']} {name}", row), sample)
+
+
+def _day(time: float) -> str:
+    return rfc3339(time)[:10]
+
+
+def recent_samples(memory: Memory, disk: Part) -> list[dict[str, Any]]:
+    rows = memory.get("recent", {}).get(disk.serial or disk.position, [])
+    return [{**Sample(*row)._asdict(), "time": rfc3339(row[0])} for row in rows]
+
+
+def days_since(memory: Memory, time: float) -> list[dict[str, Any]]:
+    return [sums for sums in memory.get("days", {}).values() if sums["day"] >= _day(time)]
