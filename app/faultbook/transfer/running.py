@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 
 from pydantic import TypeAdapter
-from sqlalchemy import func, select
+from sqlalchemy import func, select, text
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.orm import Session
 
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 RUN_TASK = "faultbook.transfer.run"
 MOST_ATTEMPTS = 3
+_ANALYZE_FROM_ROWS = 10_000
 _STORES = {"tickets": store_tickets, "hosts": store_hosts, "components": store_components}
 
 
@@ -123,11 +124,17 @@ class _Run:
             if rows := batch[to_skip:]:
                 self._store(rows, interpreter, summary)
             to_skip = max(0, to_skip - len(batch))
+        if summary.created >= _ANALYZE_FROM_ROWS and not upload.dry_run:
+            # Autovacuum would get to it a minute later, and the first report is asked for now.
+            self._session.execute(text("ANALYZE (SKIP_LOCKED) hosts, tickets, components, placements"))
+            self._session.commit()
 
     def _store(self, rows: list[Row], interpreter: Interpreter, summary: Summary) -> None:
         read = [interpreter.read(row) for row in rows]
         records = [each for each in read if isinstance(each, Record)]
         session, upload = self._session, self._locked()
+        # Postgres keeps the plans that it made for tables of ten rows, and would scan them whole as they grow.
+        session.execute(text("DISCARD PLANS"))
         notes = interpreter.notes
         if upload.kind == "tickets" and give_ids(session, upload.id, records):
             notes.append("Some rows have no id and tell of the same failure as another. Each of them counts.")

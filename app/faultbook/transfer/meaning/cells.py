@@ -48,6 +48,8 @@ _NO_VALUES = _NULLS | {
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|#{3,})")
 _EXPONENT = re.compile(r"\d\.(\d+)[eE]\+(\d\d?)")
 _GUARDED = re.compile(r'="([^"]*)"')
+# Nearly every name, and none that needs a closer look.
+_ORDINARY = re.compile(rf"\w([ -~]{{0,{_MAX_NAME - 2}}}\w)?", re.ASCII)
 _COLOURS = re.compile(r"\x1b\[[\d;]*m")
 _WHOLE_NUMBER = re.compile(
     r"(?:R?U ?)?\+?(\d{1,15}(?:\.\d{1,15})?(?:e\+?\d\d?)?)(?:,00?)?(?: ?R?U)?", re.IGNORECASE
@@ -127,6 +129,8 @@ def _free_text(text: str) -> str | None:
 def _name(text: str) -> str | None:
     if text in _NULLS:
         return None
+    if _ORDINARY.fullmatch(text):
+        return text
     if not text.isprintable():
         text = _COLOURS.sub("", text)
         if re.search(r"[\x00-\x1f\x7f]", text):

@@ -27,7 +27,8 @@ from faultbook.transfer.storing.stays import Stay, record_stays
 IMPORTED = "ticket.imported"
 
 _ID_IS_TAKEN = "is that of a failure with another host, class or time; add a prefix: --map 'id=old-{id}'"
-_BLANK_FOT = {name: None if spec.is_required() else spec.default for name, spec in FotIn.model_fields.items()}
+_FOT_FIELDS = tuple(FotIn.model_fields)
+_BLANK_FOT = FotIn.model_construct()  # type: ignore[call-arg]
 _FOT_COLUMNS = ("id", "count", *Failure.__annotations__)
 _KNOWN = text("""
     SELECT fots.id, hostname, fots.error_device, fots.error_time, ticket_id, category, version, last_seen,
@@ -55,9 +56,8 @@ class _Failure(NamedTuple):
 def as_fot(record: Record) -> FotIn:
     """Its values were checked as they were read."""
     values = record.values
-    fields: Values = {name: values.get(name, blank) for name, blank in _BLANK_FOT.items()}
-    fields["count"] = values.get("occurrences", 1)
-    return FotIn.model_construct(set(), **fields)
+    fields = {name: values[name] for name in _FOT_FIELDS if name in values}
+    return _BLANK_FOT.model_copy(update=fields | {"count": values.get("occurrences", 1)})
 
 
 def store_tickets(session: Session, actor: Actor, records: Sequence[Record], now: datetime) -> Outcome:
