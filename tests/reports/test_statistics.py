@@ -100,11 +100,11 @@ def test_a_line_through_exact_rates_is_found_exactly():
 
 def test_exposure_by_age_equals_adding_up_each_unit(rng):
     entered = rng.uniform(0, 50, 200)
-    left, units, edges = entered + rng.uniform(0, 50, 200), rng.integers(1, 4, 200), np.arange(0.0, 121, 10)
+    left, edges = entered + rng.uniform(0, 50, 200), np.arange(0.0, 121, 10)
 
     overlap = np.minimum(left[:, None], edges[1:]) - np.maximum(entered[:, None], edges[:-1])
 
-    assert exposure_by_age(entered, left, units, edges) == pytest.approx(units @ overlap.clip(0))
+    assert exposure_by_age(entered, left, edges) == pytest.approx(overlap.clip(0).sum(axis=0))
 
 
 def test_close_pairs_equal_comparing_every_two_failures(rng):

@@ -1,23 +1,27 @@
 """Reads a query's numbers into NumPy arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
+from psycopg.pq import Format
 from sqlalchemy import (
+    REAL,
     ColumnElement,
     Double,
     LargeBinary,
+    Row,
     Select,
     SQLColumnExpression,
     cast,
+    event,
     func,
     literal_column,
     select,
 )
 from sqlalchemy.orm import Session
 
-from faultbook.reports.statistics import Floats, np
+from faultbook.reports.statistics import Flags, Floats, Integers, np
 
 AnyQuery = Select[*tuple[Any, ...]]
 
@@ -31,21 +35,19 @@ def read_groups(session: Session, query: AnyQuery, keys: int) -> dict[Any, Float
     """Group the rows by their first `keys` columns; each group has one array for each other column.
 
     A single key is not wrapped in a tuple, and null becomes NaN. Postgres packs a group's numbers into one
-    value, which is many times faster than making a Python object of each.
+    value, which is many times faster than making a Python object of each. A REAL column takes half the room.
     """
     columns = list(query.subquery().c)
-    numbers = columns[keys:]
-    encoded: Iterator[ColumnElement[bytes]] = (
-        func.float8send(func.coalesce(cast(number, Double), literal_column("'NaN'")), type_=LargeBinary)
-        for number in numbers
-    )
+    encoded, formats = zip(*map(_encoding, columns[keys:]), strict=True)
     packed = func.string_agg(reduce(ColumnElement.concat, encoded), literal_column("''"), type_=LargeBinary)
-    return {
-        key[0] if keys == 1 else tuple(key): np.frombuffer(data or b"", ">f8")
-        .reshape(-1, len(numbers))
-        .T.astype(float)
-        for *key, data in session.execute(select(*columns[:keys], packed).group_by(*columns[:keys]))
-    }
+    layout = np.dtype([("", each) for each in formats])
+    groups = {}
+    for *key, data in _binary_rows(session, select(*columns[:keys], packed).group_by(*columns[:keys])):
+        records = np.frombuffer(data or b"", layout)
+        groups[key[0] if keys == 1 else tuple(key)] = np.array(
+            [records[name] for name in layout.names or ()], dtype=float
+        )
+    return groups
 
 
 def read_columns(session: Session, query: AnyQuery) -> Floats:
@@ -55,3 +57,32 @@ def read_columns(session: Session, query: AnyQuery) -> Floats:
 def joined(groups: list[Floats], columns: int = 1) -> Floats:
     """The columns of several groups, or of none, as those of one."""
     return np.concatenate([np.empty((columns, 0)), *groups], axis=1)
+
+
+def places_in(ids: Floats, sought: Floats) -> tuple[Integers, Flags]:
+    """Where in `ids` the sought ones are, and which of them are there at all."""
+    order = np.argsort(ids, kind="stable")
+    places = order[np.searchsorted(ids[order], sought).clip(max=len(ids) - 1)]
+    found = ids[places] == sought
+    return places[found], found
+
+
+def _encoding(number: ColumnElement[Any]) -> tuple[ColumnElement[bytes], str]:
+    missing = literal_column("'NaN'", Double)
+    if isinstance(number.type, REAL):
+        return func.float4send(func.coalesce(number, missing), type_=LargeBinary), ">f4"
+    return func.float8send(func.coalesce(cast(number, Double), missing), type_=LargeBinary), ">f8"
+
+
+def _binary_rows(session: Session, query: AnyQuery) -> Sequence[Row[*tuple[Any, ...]]]:
+    """In the default format, Postgres would spell out every byte in hexadecimal."""
+
+    def ask_for_binary(connection: object, cursor: Any, *statement: object) -> None:
+        cursor.format = Format.BINARY
+
+    connection = session.connection()
+    event.listen(connection, "before_cursor_execute", ask_for_binary)
+    try:
+        return connection.execute(query).all()
+    finally:
+        event.remove(connection, "before_cursor_execute", ask_for_binary)

@@ -10,6 +10,7 @@ from sqlalchemy import exists, select
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
+from faultbook.inventory.simulated import is_simulated
 from faultbook.reports.options import TOPICS, Filters, Topic
 from faultbook.reports.results import Report
 from faultbook.reports.scope import Scope
@@ -58,6 +59,7 @@ def answer_type(name: str) -> type[Report]:
 def run_report(session: Session, actor: Actor, name: str, options: Filters, now: datetime) -> Report:
     scope = Scope(session, actor, options, now)
     report = STUDIES[name].compute(scope, options)
+    report.simulated = is_simulated(session)
     if report.since is None:
         report.since, report.until = scope.period
     reads_incidents = options.exclude_batches or name in READING_REPEATS
@@ -89,4 +91,6 @@ def _selection(report: Report, options: Filters) -> str:
         f"{name} = {', '.join(map(str, value)) if isinstance(value, list) else value}"
         for name, value in chosen.items()
     ]
-    return "; ".join([f"{period} ({options.timezone})", *settings])
+    return "; ".join(
+        [f"{period} ({options.timezone})", *settings, *(["simulated data"] if report.simulated else [])]
+    )

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from sqlalchemy import and_, func, or_, select
+from sqlalchemy import REAL, ColumnElement, and_, cast, or_, select
 
-from faultbook.reports.arrays import AnyQuery, read_columns
-from faultbook.reports.parts import day_number, day_of, period_of_days
+from faultbook.reports.arrays import AnyQuery, places_in, read_columns
+from faultbook.reports.days import day_number, day_of, period_of_days
 from faultbook.reports.scope import IS_FAILURE, Period, Scope
-from faultbook.reports.statistics import Floats, np
+from faultbook.reports.statistics import Flags, Floats, np
 from faultbook.tickets.models import Ticket
 from faultbook.workload.metrics import SUMS, apply_formulas
 from faultbook.workload.models import DiskWorkload
@@ -27,64 +27,61 @@ class WatchedDisks:
     ids: Floats
     metrics: dict[str, Floats]
     days: Floats
-    failed: Floats
-    in_service: Floats
+    failed: Flags
+    in_service: Flags
 
 
-def read_disks(scope: Scope, error_device: str) -> WatchedDisks:
-    ids, first, last, failure, *sums = read_columns(scope.session, _query(scope, error_device))
+def read_disks(scope: Scope, error_device: str) -> WatchedDisks | None:
+    chosen = [DiskWorkload.error_device == error_device, *scope.on_hosts(DiskWorkload.host_id)]
+    if scope.component_model:
+        chosen.append(DiskWorkload.component_model == scope.component_model)
+    ids, first, last, *sums = read_columns(scope.session, _disks(chosen))
     if not len(ids):
-        return WatchedDisks(scope.period, ids, _metrics(sums), ids, ids, ids)
+        return None
+    failed_ids, failure_days = read_columns(scope.session, _failures(scope, chosen))
+    places, known = places_in(ids, failed_ids)
+    failure = np.full(len(ids), np.nan)
+    np.fmin.at(failure, places, failure_days[known])
+
     start = day_number(scope.period.start) if scope.filters.since else first.min()
     end = day_number(scope.period.end) if scope.filters.until else last.max()
     ended = np.fmin(failure, last)
     days = np.minimum(ended, end) - np.maximum(first, start) + 1
     failed = ~np.isnan(failure) & (ended <= end)
     kept = days > 0
+    if not kept.any():
+        return None
+    named = {name: column[kept] for name, column in zip(SUMS, sums, strict=True)}
     return WatchedDisks(
         period=period_of_days(start, end),
         ids=ids[kept],
-        metrics=_metrics([column[kept] for column in sums]),
+        metrics=apply_formulas(named, lambda above, below: above / np.where(below > 0, below, np.nan)),
         days=days[kept],
-        failed=failed[kept].astype(float),
-        in_service=(~failed & (last >= end - SILENT_DAYS))[kept].astype(float),
+        failed=failed[kept],
+        in_service=(~failed & (last >= min(end, last.max()) - SILENT_DAYS))[kept],
     )
 
 
-def _metrics(sums: list[Floats]) -> dict[str, Floats]:
-    named = dict(zip(SUMS, sums, strict=True))
-    return apply_formulas(named, lambda above, below: above / np.where(below > 0, below, np.nan))
+def _disks(chosen: list[ColumnElement[bool]]) -> AnyQuery:
+    disk = DiskWorkload
+    numbers = (day_of(disk.first_day), day_of(disk.last_day), *(getattr(disk, name) for name in SUMS))
+    # Seven digits are plenty to sort a disk into a bin.
+    columns = (cast(number, REAL).label(None) for number in numbers)
+    return select(disk.id, *columns).where(*chosen, disk.samples >= FEWEST_SAMPLES)
 
 
-def _query(scope: Scope, error_device: str) -> AnyQuery:
+def _failures(scope: Scope, chosen: list[ColumnElement[bool]]) -> AnyQuery:
     disk, ticket_day = DiskWorkload, day_of(Ticket.error_time)
     serial_unknown = or_(Ticket.component_serial.is_(None), disk.component_serial.is_(None))
     its_ticket = and_(
         Ticket.host_id == disk.host_id,
+        Ticket.error_device == disk.error_device,
         or_(
             Ticket.component_serial == disk.component_serial,
             and_(serial_unknown, Ticket.slot == disk.slot, disk.slot != ""),
         ),
         ticket_day.between(day_of(disk.first_day), day_of(disk.last_day) + GRACE_DAYS),
     )
-    failures = (
-        select(disk.id, func.min(ticket_day).label("day"))
-        .join(Ticket, its_ticket)
-        .where(Ticket.error_device == error_device, IS_FAILURE, *scope.kind_filters)
-        .group_by(disk.id)
-        .subquery()
+    return (
+        select(disk.id, ticket_day).join(Ticket, its_ticket).where(*chosen, IS_FAILURE, *scope.kind_filters)
     )
-    query = (
-        select(
-            disk.id,
-            day_of(disk.first_day).label("first"),
-            day_of(disk.last_day).label("last"),
-            failures.c.day,
-        )
-        .add_columns(*(getattr(disk, name) for name in SUMS))
-        .outerjoin(failures, failures.c.id == disk.id)
-        .where(
-            disk.error_device == error_device, disk.samples >= FEWEST_SAMPLES, *scope.on_hosts(disk.host_id)
-        )
-    )
-    return query.where(disk.component_model == scope.component_model) if scope.component_model else query

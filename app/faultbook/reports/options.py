@@ -67,7 +67,11 @@ def _given(value: Any) -> Any:
 
 class Filters(BaseModel):
     # A misspelt filter must not quietly give the figures of the whole fleet.
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid",
+        allow_inf_nan=False,
+        field_title_generator=lambda name, _: name.replace("_", " ").capitalize(),
+    )
 
     since: Time | None = Field(None, description="From this date or time.")
     until: Time | None = Field(None, description="Up to, and not including, this date or time.")
@@ -109,7 +113,7 @@ class Filters(BaseModel):
 
 
 class ListOptions(Filters):
-    limit: int = Field(20, ge=1, le=1000, description="How many of the worst to list.")
+    limit: int = Field(20, ge=1, le=1000, title="Rows", description="How many of the worst to list.")
 
 
 class RackPositionOptions(Filters):
@@ -117,20 +121,23 @@ class RackPositionOptions(Filters):
 
 
 class BatchFrequencyOptions(Filters):
-    threshold: list[Count] = Field([100, 200, 500], max_length=20, description="N, in failures a day.")
+    threshold: list[Count] = Field(
+        [100, 200, 500], max_length=20, title="N", description="N, in failures a day."
+    )
 
 
 class AfrOptions(Filters):
-    mttf_hours: Amount = Field(
-        1_000_000, title="Datasheet MTTF (hours)", description="Assumed for every disk."
-    )
+    mttf_hours: Amount = Field(1_000_000, title="Disk MTTF (hours)", description="Assumed for every disk.")
     model_mttf: list[Annotated[str, AfterValidator(_check_mttf)]] = Field(
-        [], max_length=200, title="MTTF of a model", description="MODEL=HOURS, from that model's datasheet."
+        [],
+        max_length=200,
+        title="MTTF, as MODEL=HOURS",
+        description="MODEL=HOURS, from that model's datasheet.",
     )
 
 
 class GrowthOptions(Filters):
-    growth: Growth = Field(0.2, description="Yearly growth in size: 0.2 is 20%.")
+    growth: Growth = Field(0.2, title="Yearly growth", description="Yearly growth in size: 0.2 is 20%.")
     years: int = Field(5, ge=0, le=20, description="How many years to project.")
 
 
@@ -143,10 +150,18 @@ class ForecastOptions(GrowthOptions):
 class CheckpointOptions(GrowthOptions):
     hosts: Count | None = Field(None, description="The job's size. By default, every host selected.")
     rate: Amount | None = Field(
-        None, description="Interrupts per host and year. By default, the measured rate."
+        None,
+        title="Interrupts a host-year",
+        description="Interrupts per host and year. By default, the measured rate.",
     )
     memory_tb: Amount = Field(45, title="Memory (TB)", description="The whole job's memory.")
-    fraction: float = Field(1, ge=1e-6, le=1, description="The share of memory that a checkpoint writes.")
+    fraction: float = Field(
+        1,
+        ge=1e-6,
+        le=1,
+        title="Fraction written",
+        description="The share of memory that a checkpoint writes.",
+    )
     bandwidth_gbs: Amount = Field(55, title="Bandwidth (GB/s)", description="To storage, in GB/s.")
     bandwidth_growth: Growth | None = Field(
         None, description="Its yearly growth. By default, that of the job."
@@ -154,23 +169,34 @@ class CheckpointOptions(GrowthOptions):
 
 
 class Topic(NamedTuple):
+    short: str
     title: str
     question: str
     options: type[Filters] = Filters
 
 
 TOPICS = {
-    "overview": Topic("Overview", "What fails, why, and how do tickets end?"),
-    "temporal": Topic("Weekday and hour", "Do failures follow the week and the day?"),
-    "tbf": Topic("Time between failures", "Which distribution, if any, do the gaps follow?"),
-    "lifecycle": Topic("Life cycle", "Do parts fail young or old?"),
-    "repeats": Topic("Repeats", "Do repairs hold, and which servers keep failing?", ListOptions),
-    "rack-position": Topic("Rack position", "Are some places in the rack worse?", RackPositionOptions),
-    "batch-frequency": Topic("Batch frequency", "How often do many fail in one day?", BatchFrequencyOptions),
-    "correlated-pairs": Topic("Correlated pairs", "Which classes fail together on one host?"),
-    "response-time": Topic("Response time", "How long do tickets wait for an operator?"),
-    "afr": Topic("Annualised failure rate", "Which models fail most, and more than promised?", AfrOptions),
-    "workload": Topic("Disk workload", "Which workloads wear disks out?", ListOptions),
-    "forecast": Topic("Spares forecast", "How many spares and rebuilds should we plan for?", ForecastOptions),
-    "checkpoint": Topic("Checkpoints", "How often should a large job save its state?", CheckpointOptions),
+    "overview": Topic("Overview", "Overview", "What fails, why, and how do tickets end?"),
+    "temporal": Topic("Time of day", "Weekday and hour", "Do failures follow the week and the day?"),
+    "tbf": Topic("Gaps", "Time between failures", "Which distribution, if any, do the gaps follow?"),
+    "lifecycle": Topic("Age", "Life cycle", "Do parts fail young or old?"),
+    "repeats": Topic("Repeats", "Repeats", "Do repairs hold, and which servers keep failing?", ListOptions),
+    "rack-position": Topic(
+        "Racks", "Rack position", "Are some places in the rack worse?", RackPositionOptions
+    ),
+    "batch-frequency": Topic(
+        "Batches", "Batch frequency", "How often do many fail in one day?", BatchFrequencyOptions
+    ),
+    "correlated-pairs": Topic("Pairs", "Correlated pairs", "Which classes fail together on one host?"),
+    "response-time": Topic("Response", "Response time", "How long do tickets wait for an operator?"),
+    "afr": Topic(
+        "AFR", "Annualised failure rate", "Which models fail most, and more than promised?", AfrOptions
+    ),
+    "workload": Topic("Workload", "Disk workload", "Which workloads wear disks out?", ListOptions),
+    "forecast": Topic(
+        "Spares", "Spares forecast", "How many spares and rebuilds should we plan for?", ForecastOptions
+    ),
+    "checkpoint": Topic(
+        "Checkpoints", "Checkpoints", "How often should a large job save its state?", CheckpointOptions
+    ),
 }

@@ -1,37 +1,23 @@
 """The population behind the rates: how long each part served, and whether it failed.
 
-Time is counted in UTC days, the first and the last included, as drive statistics are. A part is at risk
-until its first failure. One with no `installed_at` is known only because it failed, and is left out.
+A part is at risk until its first failure. One with no `installed_at` is known only because it failed, and is
+left out.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
 from dataclasses import dataclass, fields
-from datetime import date, datetime
-from typing import Any, NamedTuple, Self, TypeVar
+from enum import IntFlag
+from typing import NamedTuple, Self, TypeVar
 
-from sqlalchemy import (
-    ColumnElement,
-    Date,
-    Integer,
-    SQLColumnExpression,
-    Subquery,
-    and_,
-    cast,
-    exists,
-    func,
-    literal_column,
-    or_,
-    select,
-    union_all,
-)
+from sqlalchemy import and_, case, exists, or_, select
 
 from faultbook.inventory.components import component_is_visible
 from faultbook.inventory.models import Component, Placement
 from faultbook.repairs.models import RepairOrder
-from faultbook.reports.arrays import AnyQuery, joined, read_groups
+from faultbook.reports.arrays import AnyQuery, joined, places_in, read_columns, read_groups, seconds
+from faultbook.reports.days import day_number, period_of_days
 from faultbook.reports.scope import IS_FAILURE, Period, Scope
-from faultbook.reports.statistics import DAY, Floats, np
-from faultbook.reports.statistics.localtime import EPOCH, moment_of
+from faultbook.reports.statistics import DAY, Flags, Floats, Integers, np
 from faultbook.tickets.models import Ticket
 
 Key = TypeVar("Key", bound=Hashable)
@@ -49,25 +35,31 @@ class Make(NamedTuple):
     firmware: str | None
 
 
+class Outcome(IntFlag):
+    REPLACED = 1
+    LEFT_BROKEN = 2
+    CONFIRMED = 4
+    NO_FAULT_FOUND = 8
+
+
 @dataclass(frozen=True)
 class Lives:
-    """Arrays with one entry for each cohort: the parts that entered and left on the same days.
-
-    Ages are in days. The others count parts.
-    """
+    """Arrays with one entry for each part. Ages are in days."""
 
     entry_age: Floats
     exit_age: Floats
-    units: Floats
-    failed: Floats
-    replaced: Floats
-    confirmed: Floats
-    no_fault_found: Floats
-    in_service: Floats
+    failed: Flags
+    replaced: Flags
+    confirmed: Flags
+    no_fault_found: Flags
+    in_service: Flags
 
-    @classmethod
-    def together(cls, several: list[Self]) -> Self:
-        return cls(*joined([np.array(list(vars(lives).values())) for lives in several], len(fields(cls))))
+    def where(self, chosen: Integers) -> Self:
+        return type(self)(*(column[chosen] for column in vars(self).values()))
+
+    @property
+    def units(self) -> int:
+        return len(self.failed)
 
     @property
     def failures(self) -> int:
@@ -75,55 +67,61 @@ class Lives:
 
     @property
     def unit_days(self) -> float:
-        return float(self.units @ (self.exit_age - self.entry_age))
+        return float(self.exit_age.sum() - self.entry_age.sum())
 
     def failures_by_age(self, edges: Floats) -> Floats:
-        return np.histogram(self.exit_age - 0.5, edges, weights=self.failed)[0]
+        return np.histogram(self.exit_age[self.failed] - 0.5, edges)[0].astype(float)
 
 
 @dataclass(frozen=True)
 class Population:
     period: Period
-    by_make: dict[Make, Lives]
-
-    def everything(self) -> Lives:
-        return Lives.together(list(self.by_make.values()))
+    everything: Lives
+    # Where each make's parts are in `everything`.
+    places: dict[Make, Integers]
 
     def by(self, key: Callable[[Make], Key]) -> dict[Key, Lives]:
-        groups: dict[Key, list[Lives]] = {}
-        for make, lives in self.by_make.items():
-            groups.setdefault(key(make), []).append(lives)
-        return {name: Lives.together(group) for name, group in groups.items()}
-
-
-def day_number(moment: datetime | date) -> int:
-    return int(moment.timestamp() // DAY) if isinstance(moment, datetime) else (moment - EPOCH.date()).days
-
-
-def day_of(moment: SQLColumnExpression[Any]) -> ColumnElement[int]:
-    return cast(cast(moment, Date) - literal_column("date '1970-01-01'"), Integer)
-
-
-def period_of_days(first: float, last: float) -> Period:
-    return Period(moment_of(first * DAY), moment_of((last + 1) * DAY - 1))
+        groups: dict[Key, list[Integers]] = {}
+        for make, places in self.places.items():
+            groups.setdefault(key(make), []).append(places)
+        return {name: self.everything.where(np.concatenate(group)) for name, group in groups.items()}
 
 
 def read_population(scope: Scope) -> Population:
-    cohorts = {
-        Make(*key): group for key, group in read_groups(scope.session, _cohorts(scope), keys=3).items()
-    }
-    if not cohorts:
-        return Population(scope.period, {})
-    first, last = _watched_days(scope, joined(list(cohorts.values()), columns=8))
-    by_make = {make: _lives(group, first, last) for make, group in cohorts.items()}
+    groups = {Make(*key): group for key, group in read_groups(scope.session, _parts(scope), keys=3).items()}
+    if not groups:
+        return Population(scope.period, Lives(*np.empty((len(fields(Lives)), 0), dtype=bool)), {})
+    ids, *times = joined(list(groups.values()), columns=4)
+    installed, failed_by_record, removed = (np.floor(each / DAY) for each in times)
+    failed, outcomes = _first_failures(scope, ids, {make.error_device for make in groups})
+    failed = np.fmin(failed, failed_by_record)
+    outcomes[~np.isnan(failed_by_record)] |= Outcome.REPLACED
+    first, last = _watched_days(scope, installed, failed, removed)
+
+    # A disk that drops out of its host is seen to be gone before its ticket is written.
+    ended = np.maximum(np.fmin(failed, removed), installed)
+    entry, leaving = np.maximum(installed, first), np.fmin(ended, last)
+    counts = ~np.isnan(failed) & (ended <= last)
+    outcomes *= counts
+    lives = Lives(
+        entry_age=entry - installed,
+        exit_age=leaving - installed + 1,
+        failed=counts,
+        replaced=outcomes & Outcome.REPLACED > 0,
+        confirmed=outcomes & Outcome.CONFIRMED > 0,
+        no_fault_found=outcomes & Outcome.NO_FAULT_FOUND > 0,
+        in_service=(outcomes & (Outcome.REPLACED | Outcome.LEFT_BROKEN) == 0) & ~(removed < last),
+    )
+    watched = np.flatnonzero(entry <= leaving)
+    ends = np.searchsorted(watched, np.cumsum([group.shape[1] for group in groups.values()]))
+    places = zip(groups, np.split(np.arange(len(watched)), ends[:-1]), strict=True)
     return Population(
-        period_of_days(first, last), {make: lives for make, lives in by_make.items() if lives.units.size}
+        period_of_days(first, last), lives.where(watched), {make: each for make, each in places if len(each)}
     )
 
 
-def _watched_days(scope: Scope, cohorts: Floats) -> tuple[float, float]:
+def _watched_days(scope: Scope, installed: Floats, failed: Floats, removed: Floats) -> tuple[float, float]:
     """The days on which a failure would have been recorded."""
-    installed, failed, removed = cohorts[:3]
     first, last = installed.min(), day_number(scope.period.end)
     if scope.filters.since:
         first = day_number(scope.period.start)
@@ -133,47 +131,17 @@ def _watched_days(scope: Scope, cohorts: Floats) -> tuple[float, float]:
         if not (removed < day_number(ticket.time)).all() and not scope.session.scalar(select(older)):
             first = max(first, day_number(ticket.time))
     if not scope.filters.until:
-        last = max(last, min(int(np.nanmax(cohorts[:3])), day_number(scope.now)))
+        last = max(last, min(int(np.nanmax([installed, failed, removed])), day_number(scope.now)))
     # Where every part has an end, the history is over by then.
     ends = np.fmin(failed, removed)
     return first, last if np.isnan(ends).any() else min(last, max(ends.max(), first))
 
 
-def _lives(cohorts: Floats, first: float, last: float) -> Lives:
-    installed, failed, removed, units, replaced, confirmed, no_fault_found, written_off = cohorts
-    # A disk that drops out of its host is seen to be gone before its ticket is written.
-    ended = np.fmin(failed, removed)
-    entry, leaving = np.maximum(installed, first), np.fmin(ended, last)
-    counts = ~np.isnan(failed) & (ended <= last)
-    columns = np.array(
-        [
-            entry - installed,
-            leaving - installed + 1,
-            units,
-            *(count * counts for count in (units, replaced, confirmed, no_fault_found)),
-            (units - written_off * counts) * ~(removed < last),
-        ]
-    )
-    return Lives(*columns[:, entry <= leaving])
-
-
-def _cohorts(scope: Scope) -> AnyQuery:
-    tickets = _first_failures(scope)
-    by_itself = Component.failed_at.is_not(None)
-    keys = (
-        *(Component.error_device, Component.model, Component.firmware),
-        day_of(Component.installed_at).label("installed"),
-        day_of(func.least(Component.failed_at, tickets.c.failed_at)).label("failed"),
-        day_of(Component.removed_at).label("removed"),
-    )
-    outcomes = (or_(by_itself, tickets.c.replaced), tickets.c.confirmed, tickets.c.no_fault_found)
-    query = (
-        select(*keys, func.count(), *(func.count().filter(outcome) for outcome in outcomes))
-        .add_columns(func.count().filter(or_(by_itself, tickets.c.written_off)))
-        .outerjoin(tickets, tickets.c.component_id == Component.id)
-        .where(Component.installed_at.is_not(None))
-        .group_by(*keys)
-    )
+def _parts(scope: Scope) -> AnyQuery:
+    times = (Component.installed_at, Component.failed_at, Component.removed_at)
+    query: AnyQuery = select(
+        Component.error_device, Component.model, Component.firmware, Component.id, *map(seconds, times)
+    ).where(Component.installed_at.is_not(None))
     if scope.filters.error_device:
         query = query.where(Component.error_device == scope.filters.error_device)
     if scope.component_model:
@@ -185,40 +153,44 @@ def _cohorts(scope: Scope) -> AnyQuery:
     return query
 
 
-def _first_failures(scope: Scope) -> Subquery:
-    """Each part's tickets, found by its serial or else by the slot that it was in."""
-    facts = (Ticket.id, Ticket.error_time, Ticket.category)
+def _first_failures(scope: Scope, ids: Floats, classes: Collection[str]) -> tuple[Floats, Integers]:
+    """For each of these parts, the day of its first ticket, and the outcomes of them all."""
+    found = [read_columns(scope.session, query) for query in _tickets_of_parts(scope, classes)]
+    part, time, outcome = joined(found, columns=3)
+    places, known = places_in(ids, part)
+    days, outcomes = np.full(len(ids), np.nan), np.zeros(len(ids), dtype=np.int64)
+    np.fmin.at(days, places, np.floor(time[known] / DAY))
+    np.bitwise_or.at(outcomes, places, outcome[known].astype(np.int64))
+    return days, outcomes
+
+
+def _tickets_of_parts(scope: Scope, classes: Collection[str]) -> list[AnyQuery]:
+    """A ticket's part is found by its serial, or else by the slot that it was in."""
+    closed = {"fixing": Outcome.REPLACED.value, "error": Outcome.LEFT_BROKEN.value}
+    judged = {"confirmed": Outcome.CONFIRMED.value, "no_fault_found": Outcome.NO_FAULT_FOUND.value}
+    outcome = case(closed, value=Ticket.category, else_=0) + case(
+        judged, value=RepairOrder.vendor_verdict, else_=0
+    )
     same_model = or_(
         Ticket.component_model.is_(None), Component.model == "", Component.model == Ticket.component_model
     )
-    by_serial = select(Component.id.label("component_id"), *facts).join(
-        Component, and_(Component.serial == Ticket.component_serial, same_model)
-    )
+    has_its_serial = and_(Component.serial == Ticket.component_serial, same_model)
     in_its_slot = and_(
+        Ticket.component_serial.is_(None),
+        Ticket.slot != "",
+        Ticket.error_device.in_(classes),
         Placement.host_id == Ticket.host_id,
         Placement.error_device == Ticket.error_device,
         Placement.slot == Ticket.slot,
         Placement.installed_at <= Ticket.error_time,
         or_(Placement.removed_at.is_(None), Placement.removed_at >= Ticket.error_time),
     )
-    by_slot = select(Placement.component_id, *facts).join(Placement, in_its_slot)
-    wanted = (IS_FAILURE, *scope.on_hosts(Ticket.host_id), *scope.kind_filters)
-    found = union_all(
-        by_serial.select_from(Ticket).where(*wanted),
-        by_slot.select_from(Ticket).where(Ticket.component_serial.is_(None), Ticket.slot != "", *wanted),
-    ).subquery()
-    return (
-        select(
-            found.c.component_id,
-            func.min(found.c.error_time).label("failed_at"),
-            func.bool_or(found.c.category == "fixing").label("replaced"),
-            func.bool_or(found.c.category.in_(["fixing", "error"])).label("written_off"),
-            func.bool_or(RepairOrder.vendor_verdict == "confirmed").label("confirmed"),
-            func.bool_or(RepairOrder.vendor_verdict == "no_fault_found").label("no_fault_found"),
-        )
-        .outerjoin(
-            RepairOrder, and_(RepairOrder.ticket_id == found.c.id, RepairOrder.vendor_verdict.is_not(None))
-        )
-        .group_by(found.c.component_id)
-        .subquery()
-    )
+    its_verdict = and_(RepairOrder.ticket_id == Ticket.id, RepairOrder.vendor_verdict.is_not(None))
+    return [
+        select(part, seconds(Ticket.error_time), outcome)
+        .select_from(Ticket)
+        .join(part.class_, matches)
+        .outerjoin(RepairOrder, its_verdict)
+        .where(IS_FAILURE, *scope.on_hosts(Ticket.host_id), *scope.kind_filters)
+        for part, matches in ((Component.id, has_its_serial), (Placement.component_id, in_its_slot))
+    ]

@@ -10,4 +10,5 @@ class Report(BaseModel):
     enough_data: bool = Field(description="If false, the figures that would mislead are null or empty.")
     since: datetime | None = Field(None, description="With `until`, the period covered, both ends included.")
     until: datetime | None = None
+    simulated: bool = Field(False, description="The installation holds a simulated fleet.")
     notes: list[str] = Field([], description="What to know before relying on the figures.")

@@ -1,6 +1,5 @@
 """A report's tables and charts, in a form that the terminal, the page and the HTML file each draw."""
 
-import html
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -16,10 +15,8 @@ Json = dict[str, Any]
 
 MOST_ROWS = 40
 MOST_BARS = 15
-
-
-class Hostname(str):
-    """A cell that a page turns into a link."""
+# The header of a first column whose cells a page turns into links.
+HOST = "Host"
 
 
 @dataclass(frozen=True)
@@ -31,11 +28,19 @@ class Table:
     label_columns: int
     left_out: int
 
+    @property
+    def lists_hosts(self) -> bool:
+        return self.headers[0] == HOST
+
+    @property
+    def is_wide(self) -> bool:
+        return len(self.headers) > 5
+
 
 @dataclass(frozen=True)
 class Chart:
     title: str
-    # Plotly's `data` and `layout`.
+    # Plotly's `data` and `layout`. The page escapes its text, and resolves colours such as var(--bad).
     figure: Json
 
 
@@ -98,7 +103,7 @@ def chart(title: str, traces: Iterable[Json], *, x: Json, y: Json) -> Chart:
 
 
 def axis(title: str = "", **settings: Any) -> Json:
-    return {"title": {"text": title}, "automargin": True, **settings}
+    return {"title": {"text": title}, **settings}
 
 
 def names_axis(title: str = "") -> Json:
@@ -119,7 +124,7 @@ def log_axis(title: str) -> Json:
 
 
 def bars(name: str, x: Iterable[Any], y: Iterable[float | None], **settings: Any) -> Json:
-    return {"type": "bar", "name": label(name), "x": _values(x), "y": list(y), **settings}
+    return {"type": "bar", "name": name, "x": list(x), "y": list(y), **settings}
 
 
 def line(name: str, x: Iterable[Any], y: Iterable[float | None], **settings: Any) -> Json:
@@ -135,15 +140,6 @@ def rate_bars(names: Iterable[Any], rates: Sequence[Rate]) -> Json:
         "array": [rate.afr_high_percent - rate.afr_percent for rate in rates],
         "arrayminus": [rate.afr_percent - rate.afr_low_percent for rate in rates],
         "thickness": 1,
-        "color": "#8a8f98",
+        "color": "var(--muted)",
     }
     return bars("AFR, with its 95% interval", names, (rate.afr_percent for rate in rates), error_y=intervals)
-
-
-def label(text: str) -> str:
-    """Plotly reads links and other markup in its labels."""
-    return html.escape(text, quote=False)
-
-
-def _values(values: Iterable[Any]) -> list[Any]:
-    return [label(value) if isinstance(value, str) else value for value in values]

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     np = numpy
     Floats = NDArray[numpy.float64]
     Integers = NDArray[numpy.int64]
+    Flags = NDArray[numpy.bool]
     Numbers = ArrayLike
 else:
 
@@ -28,4 +29,4 @@ else:
             return getattr(numpy, name)
 
     np = _NumPyOnFirstUse()
-    Floats = Integers = Numbers = Any
+    Floats = Integers = Flags = Numbers = Any

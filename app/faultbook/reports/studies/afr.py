@@ -52,7 +52,7 @@ class Afr(Report):
 
 def compute(scope: Scope, options: AfrOptions) -> Afr:
     population = read_population(scope)
-    everything = population.everything()
+    everything = population.everything
     if everything.unit_days < FEWEST_UNIT_DAYS:
         summary = f"{wording.too_few(int(everything.unit_days), 'unit-day', FEWEST_UNIT_DAYS)} {NO_PARTS}"
         return Afr(summary=summary, enough_data=False, overall=None, by_model=[], by_firmware=[], by_age=[])
@@ -68,7 +68,7 @@ def compute(scope: Scope, options: AfrOptions) -> Afr:
     by_model = [of_model(*key, lives) for key, lives in population.by(lambda make: make[:2]).items()]
     by_firmware = [
         FirmwareRate(firmware=make.firmware, **dict(of_model(make.error_device, make.model, lives)))
-        for make, lives in population.by_make.items()
+        for make, lives in population.by(lambda make: make).items()
     ]
     by_model.sort(key=lambda rate: (-rate.unit_days, rate.model or ""))
     by_firmware.sort(key=lambda rate: (rate.model or "", rate.firmware or ""))
@@ -90,7 +90,7 @@ def _rate(lives: Lives) -> PartsRate:
     replaced, confirmed, cleared = lives.replaced.sum(), lives.confirmed.sum(), lives.no_fault_found.sum()
     replacement_rate = annual_percent(replaced, lives.unit_days)
     return PartsRate(
-        units=lives.units.sum(),
+        units=lives.units,
         replaced=replaced,
         replacement_rate_percent=replacement_rate,
         vendor_confirmed=confirmed,
@@ -105,7 +105,7 @@ def _rate(lives: Lives) -> PartsRate:
 
 def _by_age(lives: Lives) -> list[AgeRate]:
     edges = np.arange(0.0, lives.exit_age.max() + DAYS_A_YEAR, DAYS_A_YEAR)
-    days = exposure_by_age(lives.entry_age, lives.exit_age, lives.units, edges)
+    days = exposure_by_age(lives.entry_age, lives.exit_age, edges)
     failures = lives.failures_by_age(edges)
     return [
         AgeRate(year=year + 1, **dict(rate_of(failures[year], days[year]))) for year in np.flatnonzero(days)
@@ -126,7 +126,7 @@ def _summary(overall: PartsRate, by_model: list[ModelRate]) -> str:
 
 
 def _notes(scope: Scope, options: AfrOptions, population: Population, overall: PartsRate) -> list[str]:
-    classes = {make.error_device for make in population.by_make}
+    classes = {make.error_device for make in population.places}
     notes = []
     if classes & set(DISKS):
         notes.append(

@@ -95,7 +95,7 @@ def show(report: CorrelatedPairs) -> views.View:
         "texttemplate": "%{z}",
         "hovertemplate": "%{x} and %{y}: %{z}<extra></extra>",
         "hoverongaps": False,
-        "colorscale": [[0, "#dbe7f6"], [0.1, "#8fb4e0"], [1, "#1f4e8c"]],
+        "colorscale": [[0, "var(--accent-soft)"], [1, "var(--accent)"]],
         "showscale": False,
         "xgap": 2,
         "ygap": 2,

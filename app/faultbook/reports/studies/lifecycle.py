@@ -75,7 +75,7 @@ def _month_edges() -> Floats:
 
 
 def _by_own_age(error_device: str, parts: Lives) -> Life:
-    days = exposure_by_age(parts.entry_age, parts.exit_age, parts.units, _month_edges())
+    days = exposure_by_age(parts.entry_age, parts.exit_age, _month_edges())
     return _life(error_device, "component", parts.failures_by_age(_month_edges()), days)
 
 
@@ -83,9 +83,7 @@ def _by_server_age(scope: Scope) -> dict[str, Life]:
     start, end = (moment.timestamp() / DAY for moment in scope.period)
     hosts = scope.hosts(seconds(Host.deployed_at) / DAY).where(Host.deployed_at <= scope.period.end)
     (deployed,) = read_columns(scope.session, hosts)
-    days = exposure_by_age(
-        np.maximum(start - deployed, 0), end - deployed, np.ones(len(deployed)), _month_edges()
-    )
+    days = exposure_by_age(np.maximum(start - deployed, 0), end - deployed, _month_edges())
     ages = scope.failures(Ticket.error_device, seconds(Ticket.error_time - Host.deployed_at) / DAY)
     groups = read_groups(scope.session, ages.join(Host).where(Host.deployed_at <= Ticket.error_time), keys=1)
     return {

@@ -16,7 +16,6 @@ from faultbook.reports.statistics.chisquare import LEVEL
 from faultbook.reports.statistics.positions import Position, Profile, Spot, Tally, profile_of
 
 MOST_CHARTS = 6
-BAD_COLOUR = "#d1495b"
 
 
 class DataCenter(Profile):
@@ -179,7 +178,7 @@ def _chart(name: str, profile: Profile) -> views.Chart:
 
     traces = [
         bars("Position", usual),
-        bars("Bad spot", profile.bad_spots, marker={"color": BAD_COLOUR}),
+        bars("Bad spot", profile.bad_spots, marker={"color": "var(--bad)"}),
         views.reference_line("Mean + 2 standard deviations", ends, [limit, limit]),
     ]
     return views.chart(name, traces, x=views.axis("Rack position"), y=views.axis("Failures per server"))

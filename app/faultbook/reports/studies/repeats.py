@@ -164,7 +164,7 @@ def show(report: Repeats) -> views.View:
                 "The worst hosts",
                 report.worst_hosts,
                 {
-                    "Host": lambda host: views.Hostname(host.hostname),
+                    views.HOST: lambda host: host.hostname,
                     "Data center": lambda host: host.idc,
                     "Product line": lambda host: host.product_line,
                     "Failures": lambda host: wording.number(host.failures),

@@ -12,7 +12,7 @@ from faultbook.reports.disks import WatchedDisks, read_disks
 from faultbook.reports.options import ListOptions
 from faultbook.reports.results import Report
 from faultbook.reports.scope import Scope
-from faultbook.reports.statistics import np
+from faultbook.reports.statistics import Floats, Integers, np
 from faultbook.reports.statistics.chisquare import ChiSquare, chi_square
 from faultbook.reports.statistics.rates import FEWEST_FOR_A_LINE, Line, Rate, fit_line, rate_of
 from faultbook.workload.metrics import DUTY_LEVELS, WorkloadMetrics, metrics_of
@@ -75,49 +75,55 @@ class DiskAtRisk(BaseModel):
 
 class Workload(Report):
     error_device: str
-    disks: int
-    failures: int
-    metrics: list[Metric] = Field(description=f"Empty with fewer than {FEWEST_FOR_A_LINE} failures.")
-    aisr_fit: Line | None = Field(description=f"AFR in percent against AISR, which is capped at {AISR_CAP}.")
-    disks_at_risk: int
-    at_risk: list[DiskAtRisk] = Field(description="Those to which the most findings apply first.")
+    disks: int = 0
+    failures: int = 0
+    disks_by_davg: list[int] = Field([], description="How many are 0 to 10% busy, 10 to 20%, and so on.")
+    metrics: list[Metric] = Field([], description=f"Empty with fewer than {FEWEST_FOR_A_LINE} failures.")
+    aisr_fit: Line | None = Field(None, description=f"AFR in percent against AISR, capped at {AISR_CAP}.")
+    disks_at_risk: int = 0
+    at_risk: list[DiskAtRisk] = Field([], description="Those to which the most findings apply first.")
 
 
 def compute(scope: Scope, options: ListOptions) -> Workload:
     error_device = options.error_device or STUDIED_CLASS
-    disks = read_disks(scope, error_device)
-    failures = int(disks.failed.sum())
-    studied = error_device == STUDIED_CLASS
-    findings = (
-        np.sum([finding.applies(disks.metrics) for finding in FINDINGS], axis=0) * disks.in_service * studied
-    )
-    at_risk = np.count_nonzero(findings)
-    worst = np.lexsort((-disks.metrics["davg"], -findings))[: min(at_risk, options.limit)]
     report = Workload(
         summary="Too little data: no agent has sent half a day of workload for a disk in this selection.",
-        enough_data=bool(at_risk) or failures >= FEWEST_FOR_A_LINE,
-        since=disks.period.start,
-        until=disks.period.end,
-        notes=[f"The risks and the published line are from {SOURCE}. They may not hold for yours."]
-        if studied and len(disks.ids)
-        else [],
+        enough_data=False,
         error_device=error_device,
-        disks=len(disks.ids),
-        failures=failures,
-        metrics=[_by_bin(name, disks) for name in SCALES] if failures >= FEWEST_FOR_A_LINE else [],
-        aisr_fit=_fit_aisr(disks),
-        disks_at_risk=at_risk,
-        at_risk=_describe(scope, disks.ids[worst].astype(int).tolist()),
     )
-    if report.disks:
-        report.summary = _summary(report)
+    if (disks := read_disks(scope, error_device)) is None:
+        return report
+    report.since, report.until = disks.period
+    report.disks, report.failures = len(disks.ids), int(disks.failed.sum())
+    report.disks_by_davg = np.bincount(_bins_of("davg", disks.metrics["davg"]), minlength=10).tolist()
+    if report.failures >= FEWEST_FOR_A_LINE:
+        report.metrics = [_by_bin(name, disks) for name in SCALES]
+        report.aisr_fit = _fit_aisr(disks)
+    if error_device == STUDIED_CLASS:
+        at_risk = _worst_first(disks)
+        report.disks_at_risk = len(at_risk)
+        report.at_risk = _describe(scope, at_risk[: options.limit].astype(int).tolist())
+        report.notes = [f"The risks and the published line are from {SOURCE}. They may not hold for yours."]
+    report.summary, report.enough_data = _summary(report), True
     return report
+
+
+def _worst_first(disks: WatchedDisks) -> Floats:
+    """The ids of the disks at risk."""
+    findings = np.sum([finding.applies(disks.metrics) for finding in FINDINGS], axis=0) * disks.in_service
+    at_risk = findings > 0
+    order: Integers = np.lexsort((-disks.metrics["davg"][at_risk], -findings[at_risk]))
+    return np.extract(at_risk, disks.ids)[order]
+
+
+def _bins_of(name: str, values: Floats) -> Integers:
+    return np.digitize(values, SCALES[name].edges[1:])
 
 
 def _by_bin(name: str, disks: WatchedDisks) -> Metric:
     edges = [*SCALES[name].edges, inf]
     known = ~np.isnan(disks.metrics[name])
-    places = np.digitize(disks.metrics[name][known], edges[1:-1])
+    places = _bins_of(name, disks.metrics[name][known])
     counts, days, failures = (
         np.bincount(places, weights) for weights in (None, disks.days[known], disks.failed[known])
     )
@@ -135,11 +141,10 @@ def _by_bin(name: str, disks: WatchedDisks) -> Metric:
 
 def _fit_aisr(disks: WatchedDisks) -> Line | None:
     known = ~np.isnan(disks.metrics["aisr"])
-    values, places = np.unique(
-        np.minimum(disks.metrics["aisr"][known], AISR_CAP).round(), return_inverse=True
-    )
-    failures, days = (np.bincount(places, each[known]).astype(float) for each in (disks.failed, disks.days))
-    return fit_line(values, failures, days)
+    rounded = np.minimum(disks.metrics["aisr"][known], AISR_CAP).round().astype(int)
+    failures, days = (np.bincount(rounded, each[known]).astype(float) for each in (disks.failed, disks.days))
+    seen = np.flatnonzero(days)
+    return fit_line(seen.astype(float), failures[seen], days[seen])
 
 
 def _describe(scope: Scope, ids: list[int]) -> list[DiskAtRisk]:
@@ -185,7 +190,7 @@ def show(report: Workload) -> views.View:
         f"Disks at risk: {len(report.at_risk):,} of {report.disks_at_risk:,}",
         report.at_risk,
         {
-            "Host": lambda disk: views.Hostname(disk.hostname),
+            views.HOST: lambda disk: disk.hostname,
             "Slot": lambda disk: disk.error_position,
             "Serial": lambda disk: disk.component_serial,
             "Findings": lambda disk: ", ".join(disk.risk.findings).replace("_", " "),
@@ -211,6 +216,14 @@ def show(report: Workload) -> views.View:
                 title, "Bin", bins, {"Disks": lambda each: wording.number(each.disks), **views.RATE_COLUMNS}
             )
         )
+    davg = SCALES["davg"]
+    spans = (f"{low} to {low + 10}%" for low in davg.edges)
+    how_busy = views.bars("Disks", spans, report.disks_by_davg)
+    charts.append(
+        views.chart(
+            "How busy the disks are", [how_busy], x=views.names_axis(davg.title), y=views.axis("Disks")
+        )
+    )
     return views.View(charts, tables)
 
 
