@@ -57,7 +57,7 @@ def _add_report(name: str) -> None:
         if as_json:
             print_json(Api().get(f"/reports/{name}", **given))
         else:
-            print(printable(_fetch(name, given, "text/plain").decode()), end="")
+            print(printable(_fetch(f"/reports/{name}", given, "text/plain").decode()), end="")
 
 
 for _name in TOPICS:
@@ -72,7 +72,7 @@ def write_all(
     **given: Any,
 ) -> None:
     """Write every report, with its charts, to one HTML file that needs no server."""
-    document = _fetch("all.html", given, "text/html")
+    document = _fetch("/reports.html", given, "text/html")
     if str(output) == "-":
         sys.stdout.buffer.write(document)
         return
@@ -90,8 +90,6 @@ def list_bad_spots(as_json: JsonFlag = False, **given: Any) -> None:
     print_items(hosts, ["hostname", "idc", "rack", "rack_position", "ratio"], as_json)
 
 
-def _fetch(name: str, given: dict[str, Any], media_type: str) -> bytes:
-    with Api().stream(
-        "GET", f"/reports/{name}", params=without_blanks(given), headers={"Accept": media_type}
-    ) as response:
+def _fetch(path: str, given: dict[str, Any], media_type: str) -> bytes:
+    with Api().stream("GET", path, params=without_blanks(given), headers={"Accept": media_type}) as response:
         return response.read()

@@ -1,0 +1,102 @@
+"""The list of reports, and a page for each."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+from zoneinfo import available_timezones
+
+from fastapi import APIRouter, Request, Response
+from pydantic import ValidationError
+from starlette.datastructures import QueryParams
+
+from faultbook.access.dependencies import Viewer
+from faultbook.desk.choices import filter_choices
+from faultbook.reports.catalogue import lay_out, run_report, topic_of
+from faultbook.reports.options import TOPICS, Filters
+from faultbook.runtime.dependencies import Db, Now
+from faultbook.runtime.problems import FieldError
+from faultbook.web.rendering import render
+
+COMMON_FILTERS = ("since", "until", "error_device", "idc", "product_line", "model", "timezone")
+
+router = APIRouter(prefix="/reports")
+
+
+@dataclass(frozen=True)
+class Control:
+    """One option of a report, as the form shows it."""
+
+    name: str
+    label: str
+    hint: str
+    kind: str
+    choices: list[str]
+    default: Any
+    values: list[str]
+
+
+@router.get("")
+def list_reports(request: Request, actor: Viewer) -> Response:
+    return render(request, "reports/index.html", topics=TOPICS)
+
+
+@router.get("/{name}")
+def show_report(request: Request, session: Db, actor: Viewer, now: Now, name: str) -> Response:
+    topic = topic_of(name)
+    controls = _controls(topic.options, request.query_params)
+    given = {
+        each.name: each.values if each.kind == "array" else each.values[-1]
+        for each in controls
+        if each.values
+    }
+    try:
+        options = topic.options.model_validate(given)
+    except ValidationError as refusal:
+        section, errors = None, [FieldError.of(error) for error in refusal.errors()]
+    else:
+        section, errors = lay_out(name, run_report(session, actor, name, options, now), options), []
+    choices = filter_choices(session, actor)
+    return render(
+        request,
+        "reports/report.html",
+        status=422 if errors else 200,
+        name=name,
+        topics=TOPICS,
+        section=section,
+        errors=errors,
+        common=[each for each in controls if each.name in COMMON_FILTERS],
+        own=[each for each in controls if each.name not in Filters.model_fields],
+        further=[each for each in controls if each.name in Filters.model_fields.keys() - COMMON_FILTERS],
+        given=given,
+        filters={field: value for field, value in given.items() if field in Filters.model_fields},
+        suggestions={"idc": choices.idcs, "product_line": choices.product_lines, "timezone": _time_zones()},
+    )
+
+
+def _controls(options: type[Filters], query: QueryParams) -> list[Control]:
+    controls = []
+    for name, schema in _schemas(options).items():
+        value_schema = schema.get("anyOf", [schema])[0]
+        controls.append(
+            Control(
+                name=name,
+                label=schema["title"],
+                hint=schema["description"],
+                kind=value_schema.get("format", value_schema["type"]),
+                choices=value_schema.get("enum", []),
+                default=schema.get("default"),
+                values=[value for value in query.getlist(name) if value.strip()],
+            )
+        )
+    return controls
+
+
+@cache
+def _schemas(options: type[Filters]) -> Mapping[str, Any]:
+    return dict(options.model_json_schema()["properties"])
+
+
+@cache
+def _time_zones() -> list[str]:
+    return sorted(available_timezones())
