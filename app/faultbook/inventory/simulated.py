@@ -5,10 +5,11 @@ from sqlalchemy.orm import Session
 
 from faultbook.inventory.models import Host
 
-PREFIX = "sim-"
-# Every simulated fleet has this server.
-FIRST_HOSTNAME = f"{PREFIX}000000.simulated"
+
+def hostname_of(number: int) -> str:
+    return f"sim-{number:06}.simulated"
 
 
 def is_simulated(session: Session) -> bool:
-    return bool(session.scalar(select(exists().where(Host.hostname == FIRST_HOSTNAME))))
+    """Every simulated fleet has a server number 0."""
+    return bool(session.scalar(select(exists().where(Host.hostname == hostname_of(0)))))

@@ -1,0 +1,54 @@
+"""A whole simulation, from a seed. No database, no clock."""
+
+from dataclasses import dataclass
+from operator import attrgetter
+
+import numpy as np
+
+from faultbook.linking.detect.facts import DAY
+from faultbook.linking.detect.scan.baseline import PUBLISHED_RATE
+from faultbook.simulation.background import ordinary_faults
+from faultbook.simulation.batches import Planted, random_batches
+from faultbook.simulation.cases import plant_cases
+from faultbook.simulation.fleet import Fault, Server, make_fleet
+from faultbook.simulation.handling import give_serials, handle, repair_old_batches, slot_of
+
+# Some faults fall on a part that has a ticket already, so more are drawn than are wanted.
+SURPLUS = 1.2
+# Batches are planted after this share of the time, or this long, whichever is less.
+CALM_SHARE, CALM = 0.25, 30 * DAY
+
+
+@dataclass(frozen=True)
+class World:
+    seed: int
+    start: float
+    end: float
+    servers: list[Server]
+    # In order of time.
+    faults: list[Fault]
+    planted: list[Planted]
+
+
+def simulate(
+    hosts: int, days: float, end: float, *, seed: int = 1, batches: int = 0, cases: bool = False, tickets: int | None = None
+) -> World:
+    """`tickets` counts the planted ones too. By default the others come at the published rate."""
+    chance = np.random.default_rng(seed)
+    end //= 1
+    start = end - days * DAY
+    servers = make_fleet(chance, hosts, start, end)
+    told = plant_cases(chance, servers, end) if cases else []
+    taken = {slot_of(fault) for each in told for fault in each.faults}
+    drawn = random_batches(chance, servers, start + min(CALM, CALM_SHARE * (end - start)), end, batches)
+    for batch in drawn:
+        batch.faults[:] = [each for each in batch.faults if slot_of(each) not in taken and each.time <= end]
+    repair_old_batches([fault for each in drawn for fault in each.faults], end)
+    planted = [fault for each in (*told, *drawn) for fault in each.faults]
+
+    wanted = round(PUBLISHED_RATE * hosts * days) if tickets is None else max(tickets - len(planted), 0)
+    ordinary = handle(chance, ordinary_faults(chance, servers, start, end, round(SURPLUS * wanted)), planted, end)
+    kept = [ordinary[each] for each in chance.permutation(len(ordinary))[:wanted].tolist()]
+    faults = sorted([*kept, *planted], key=attrgetter("time"))
+    give_serials(faults)
+    return World(seed, start, end, servers, faults, [*told, *drawn])
