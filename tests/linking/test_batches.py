@@ -27,7 +27,9 @@ def test_a_third_of_a_product_line_failing_overnight_is_one_incident(api, link, 
     [batch] = incidents(api, "batch")
     assert batch["factor"] == {"product_line": "search"}
     assert members(api, batch) == set(planted)
-    assert batch["explanation"].startswith("80 of 250 servers of product line search reported SMARTFail in 6 h; ")
+    assert batch["explanation"].startswith(
+        "80 of 250 servers of product line search reported SMARTFail in 6 h; "
+    )
 
 
 def test_two_bursts_of_one_server_model_in_a_day_are_one_incident(api, link, fleet):

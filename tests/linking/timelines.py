@@ -28,7 +28,11 @@ def make_fleet(api, size=1000):
 
 def ordinary_failures(api, size=1000, days=40, a_day=2):
     chance = random.Random(1)
-    kinds = [("hdd", "SMARTFail")] * 6 + [("hdd", "Missing"), ("power", "PSUFail"), ("motherboard", "BoardFault")]
+    kinds = [("hdd", "SMARTFail")] * 6 + [
+        ("hdd", "Missing"),
+        ("power", "PSUFail"),
+        ("motherboard", "BoardFault"),
+    ]
     fots = [
         fot(
             name(chance.randrange(size)),
@@ -64,7 +68,9 @@ def fixed(api, days, how="solve", hostname="host-1", **fields):
 
 
 def incidents(api, kind=None, **filters):
-    return ok(api.get("/incidents", params={"limit": 1000, **filters} | ({"kind": kind} if kind else {})))["items"]
+    return ok(api.get("/incidents", params={"limit": 1000, **filters} | ({"kind": kind} if kind else {})))[
+        "items"
+    ]
 
 
 def members(api, incident):

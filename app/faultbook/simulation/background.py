@@ -45,7 +45,9 @@ SLOTS = {
 _BRINGS_DOWN = {"power": "fan", "raid_card": "hdd", "backplane": "hdd", "motherboard": "memory"}
 
 
-def ordinary_faults(chance: Generator, servers: Sequence[Server], start: float, end: float, count: int) -> list[Fault]:
+def ordinary_faults(
+    chance: Generator, servers: Sequence[Server], start: float, end: float, count: int
+) -> list[Fault]:
     frailty = chance.gamma(3, 1 / 3, len(servers)) * _by_cohort(chance, [each.rack for each in servers], 0.25)
     frailty *= [HEAT if each.rack_position in HOT_POSITIONS else 1 for each in servers]
     deployed = np.array([each.deployed_at for each in servers])
@@ -53,13 +55,17 @@ def ordinary_faults(chance: Generator, servers: Sequence[Server], start: float, 
     for (device, types), number in zip(
         TYPES.items(), chance.multinomial(count, [PUBLISHED_SHARES[each] for each in TYPES]), strict=True
     ):
-        hosts, times = _draw(chance, device, frailty * _strain(chance, device, servers), deployed, start, end, number)
+        hosts, times = _draw(
+            chance, device, frailty * _strain(chance, device, servers), deployed, start, end, number
+        )
         shares = 1 / np.arange(1, len(types) + 1)
         kinds = chance.choice(len(types), number, p=shares / shares.sum())
         slots = chance.integers(len(SLOTS[device]), size=number)
         faults += [
             Fault(servers[host], time, device, types[kind], SLOTS[device][slot])
-            for host, time, kind, slot in zip(*(each.tolist() for each in (hosts, times, kinds, slots)), strict=True)
+            for host, time, kind, slot in zip(
+                *(each.tolist() for each in (hosts, times, kinds, slots)), strict=True
+            )
         ]
     return faults + _consequences(chance, faults, end)
 
@@ -116,7 +122,13 @@ def _by_age(device: str, years: Floats) -> Floats:
 def _consequences(chance: Generator, faults: Sequence[Fault], end: float) -> list[Fault]:
     causes = [each for each in faults if each.error_device in _BRINGS_DOWN and each.time < end - HOUR]
     return [
-        Fault(cause.server, cause.time + int(chance.integers(5, 900)), device, TYPES[device][0], SLOTS[device][0])
+        Fault(
+            cause.server,
+            cause.time + int(chance.integers(5, 900)),
+            device,
+            TYPES[device][0],
+            SLOTS[device][0],
+        )
         for cause in causes[:: max(1, round(len(causes) / (CORRELATED_SHARE * len(faults) + 1)))]
         for device in [_BRINGS_DOWN[cause.error_device]]
     ]

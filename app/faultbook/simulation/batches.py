@@ -58,7 +58,9 @@ def strike(
     ]
 
 
-def random_batches(chance: Generator, servers: Sequence[Server], start: float, end: float, count: int) -> list[Planted]:
+def random_batches(
+    chance: Generator, servers: Sequence[Server], start: float, end: float, count: int
+) -> list[Planted]:
     """Sizes and durations are spread evenly on a logarithmic scale, and batches may overlap in time."""
     cohorts: dict[str, dict[str, list[Server]]] = {factor: defaultdict(list) for factor in CAUSES}
     for factor, (field, _) in CAUSES.items():

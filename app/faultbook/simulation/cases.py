@@ -9,14 +9,14 @@ from faultbook.linking.detect.facts import DAY, HOUR, MINUTE
 from faultbook.simulation.batches import Planted, strike
 from faultbook.simulation.fleet import Fault, Server
 
-FEWEST_SERVERS = 1000
+FEWEST_SERVERS, FEWEST_DAYS = 1000, 250
 BATTERY_ROUNDS = 40
 
 
 def plant_cases(chance: Generator, servers: Sequence[Server], now: float) -> list[Planted]:
     batches = list(_batches(chance, servers, now))
     struck = {fault.server for batch in batches for fault in batch.faults}
-    spare = [each for each in servers if each not in struck and each.deployed_at < now - 250 * DAY]
+    spare = [each for each in servers if each not in struck and each.deployed_at < now - FEWEST_DAYS * DAY]
     # Those in warranty come first, so that their advice is not simply to decommission.
     spare = sorted(spare[::7], key=lambda each: each.warranty_until < now)
     return [
@@ -32,7 +32,7 @@ def plant_cases(chance: Generator, servers: Sequence[Server], now: float) -> lis
 def _batches(chance: Generator, servers: Sequence[Server], now: float) -> Iterator[Planted]:
     def largest(field: str, among: Sequence[Server]) -> tuple[dict[str, str], list[Server]]:
         value = Counter(getattr(each, field) for each in among).most_common(1)[0][0]
-        return {field: value}, [each for each in among if getattr(each, field) == value]
+        return {field: value}, [each for each in servers if getattr(each, field) == value]
 
     today = now // DAY * DAY
     night = today - (3 * HOUR if now - today > 3 * HOUR else 27 * HOUR)
@@ -49,7 +49,7 @@ def _batches(chance: Generator, servers: Sequence[Server], now: float) -> Iterat
     ]
     yield Planted("boards", "batch", factor, faults)
 
-    factor, fed = largest("pdu", servers)
+    factor, fed = largest("pdu", [e for e in servers if e.product_line != line[0].product_line])
     faults = strike(chance, "pdu", fed, 100, ("power", "PSUInputLost"), now - 12.2 * HOUR, 12 * HOUR)
     yield Planted("pdu", "batch", factor, faults)
 
@@ -95,7 +95,9 @@ def _bad_slot(server: Server, now: float) -> Planted:
 def _moved_disk(first: Server, second: Server, now: float) -> Planted:
     serial = first.serial_of("hdd", "bay 1", 0) or ""
     before = Fault(first, now - 200 * DAY, "hdd", "PendingLBA", "bay 1", "moved-disk")
-    again = Fault(second, now - 30 * HOUR, "hdd", "PendingLBA", "bay 6", "moved-disk", serial=serial, came_from=first)
+    again = Fault(
+        second, now - 30 * HOUR, "hdd", "PendingLBA", "bay 6", "moved-disk", serial=serial, came_from=first
+    )
     _closed(before, "fixing", 4 * DAY, "The old disk passed a bench test, and went back to the spares.")
     return Planted("moved-disk", "repeat", {"component_serial": serial}, [before, again])
 

@@ -27,7 +27,10 @@ def copy_rows(session: Session, model: type[Base], rows: Iterable[Mapping[str, A
 def first_of_ids(session: Session, model: type[Base], count: int) -> int:
     """Reserve `count` consecutive ids."""
     sequence = f"{model.__tablename__}_id_seq"
-    return int(session.execute(select(func.setval(sequence, func.nextval(sequence) + count))).scalar_one()) - count
+    return (
+        int(session.execute(select(func.setval(sequence, func.nextval(sequence) + count))).scalar_one())
+        - count
+    )
 
 
 @contextmanager

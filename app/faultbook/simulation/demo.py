@@ -38,7 +38,9 @@ def load_world(session: Session, world: World, now: datetime) -> None:
     with unchecked(session):
         copy_rows(session, Agent, _agents(stored))
         _store_workloads(session, stored)
-    session.add(BatchRule(name="Simulated: search is touchy", product_line="sim-search", hosts=12, window_minutes=15))
+    session.add(
+        BatchRule(name="Simulated: search is touchy", product_line="sim-search", hosts=12, window_minutes=15)
+    )
     relink(session, now)
     session.execute(text("ANALYZE incidents, incident_tickets, agents, disk_workloads, disk_workload_days"))
     for job in (judge_repairs, raise_overdue, refresh_bad_spots):
@@ -72,7 +74,11 @@ def _agents(stored: Stored) -> Iterator[Record]:
 def _store_workloads(session: Session, stored: Stored) -> None:
     """Every disk's lifetime, and the last week of each that has an open ticket."""
     world = stored.world
-    disks = [each for each in stays_of(world) if each.error_device == "hdd" and (each.until or world.end) > world.start]
+    disks = [
+        each
+        for each in stays_of(world)
+        if each.error_device == "hdd" and (each.until or world.end) > world.start
+    ]
     first_id = first_of_ids(session, DiskWorkload, len(disks))
     lifetimes = (
         {

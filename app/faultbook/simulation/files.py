@@ -16,7 +16,12 @@ def write_files(world: World, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     _write_csv(folder / "hosts.csv", map(host_record, world.servers))
     tickets = (
-        {"id": fot_id(number), "hostname": fault.server.hostname, **failure_record(fault), **closing_record(fault)}
+        {
+            "id": fot_id(number),
+            "hostname": fault.server.hostname,
+            **failure_record(fault),
+            **closing_record(fault),
+        }
         for number, fault in enumerate(world.faults)
     )
     _write_csv(folder / "tickets.csv", tickets)
@@ -28,7 +33,12 @@ def write_files(world: World, folder: Path) -> None:
         "end": moment(world.end),
         "hot_rack_positions": HOT_POSITIONS,
         "planted": [
-            {"name": e.name, "kind": e.kind, "factor": e.factor, "tickets": [ids[fault] for fault in e.faults]}
+            {
+                "name": e.name,
+                "kind": e.kind,
+                "factor": e.factor,
+                "tickets": [ids[fault] for fault in e.faults],
+            }
             for e in world.planted
         ],
     }
@@ -36,7 +46,7 @@ def write_files(world: World, folder: Path) -> None:
 
 
 def _write_csv(path: Path, records: Iterable[Record]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with path.open("x", newline="", encoding="utf-8") as file:
         writer = csv.writer(file)
         for number, record in enumerate(records):
             if not number:

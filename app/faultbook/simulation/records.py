@@ -56,4 +56,6 @@ def closing_record(fault: Fault) -> Record:
 def operator_of(fault: Fault) -> str | None:
     if fault.category == "open":
         return None
-    return RECOVERY_JOB if fault.category == "solved" else f"sim-operator-{fault.server.number % OPERATORS + 1}"
+    return (
+        RECOVERY_JOB if fault.category == "solved" else f"sim-operator-{fault.server.number % OPERATORS + 1}"
+    )

@@ -43,7 +43,13 @@ class Stored:
 
 
 def fill(
-    session: Session, now: datetime, hosts: int = 200_000, tickets: int = 290_000, *, parts: bool = True, seed: int = 1
+    session: Session,
+    now: datetime,
+    hosts: int = 200_000,
+    tickets: int = 290_000,
+    *,
+    parts: bool = True,
+    seed: int = 1,
 ) -> Stored:
     """A fleet of the study's size and age, for benchmarks. Its tickets are marked, not yet linked."""
     world = simulate(hosts, 1411, now.timestamp(), seed=seed, batches=tickets // 3000, tickets=tickets)
@@ -122,11 +128,18 @@ def _orders(stored: Stored) -> Iterator[Record]:
 
 def _events(stored: Stored) -> Iterator[Record]:
     for ticket_id, fault in enumerate(stored.world.faults, stored.first_ticket_id):
-        steps = [("opened", "faultbook", fault.time, None)]
+        steps: list[tuple[str, str, float, str | None]] = [("opened", "faultbook", fault.time, None)]
         if fault.op_time:
             steps.append((_ACTIONS[fault.category], operator_of(fault) or "", fault.op_time, fault.note))
         if fault.category == "fixing" and fault.settled_at:
             steps.append(("repair_done", operator_of(fault) or "", fault.settled_at, None))
         for what, actor, time, note in steps:
             when = moment(time)
-            yield {"kind": f"ticket.{what}", "actor": actor, "time": when, "recorded_at": when, "ticket_id": ticket_id, "note": note}
+            yield {
+                "kind": f"ticket.{what}",
+                "actor": actor,
+                "time": when,
+                "recorded_at": when,
+                "ticket_id": ticket_id,
+                "note": note,
+            }

@@ -31,7 +31,14 @@ class World:
 
 
 def simulate(
-    hosts: int, days: float, end: float, *, seed: int = 1, batches: int = 0, cases: bool = False, tickets: int | None = None
+    hosts: int,
+    days: float,
+    end: float,
+    *,
+    seed: int = 1,
+    batches: int = 0,
+    cases: bool = False,
+    tickets: int | None = None,
 ) -> World:
     """`tickets` counts the planted ones too. By default the others come at the published rate."""
     chance = np.random.default_rng(seed)
@@ -47,7 +54,9 @@ def simulate(
     planted = [fault for each in (*told, *drawn) for fault in each.faults]
 
     wanted = round(PUBLISHED_RATE * hosts * days) if tickets is None else max(tickets - len(planted), 0)
-    ordinary = handle(chance, ordinary_faults(chance, servers, start, end, round(SURPLUS * wanted)), planted, end)
+    ordinary = handle(
+        chance, ordinary_faults(chance, servers, start, end, round(SURPLUS * wanted)), planted, end
+    )
     kept = [ordinary[each] for each in chance.permutation(len(ordinary))[:wanted].tolist()]
     faults = sorted([*kept, *planted], key=attrgetter("time"))
     give_serials(faults)

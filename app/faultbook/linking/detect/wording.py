@@ -5,7 +5,16 @@ from collections.abc import Sequence
 
 from faultbook.linking.detect.facts import DAY, HOUR, MINUTE, Factor, Failure
 
-CLASS_NAMES = {"raid_card": "RAID card", "flash_card": "flash card", "power": "power supply"}
+CLASS_NAMES = {
+    "hdd": "disk",
+    "ssd": "SSD",
+    "cpu": "CPU",
+    "gpu": "GPU",
+    "nic": "NIC",
+    "raid_card": "RAID card",
+    "flash_card": "flash card",
+    "power": "power supply",
+}
 _COHORTS = {
     "server_model": "of model {}",
     "product_line": "of product line {}",
@@ -22,7 +31,8 @@ def class_name(error_device: str) -> str:
 
 
 def part_name(error_device: str, slot: str) -> str:
-    return f"{class_name(error_device)} {slot}".strip()
+    """`fan_8`, or `disk sdb` where the slot does not say what it holds."""
+    return slot if slot.startswith(error_device) else f"{class_name(error_device)} {slot}".strip()
 
 
 def counted(count: int, noun: str) -> str:
