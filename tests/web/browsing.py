@@ -1,12 +1,15 @@
 """Signing in, and checking a page, for any test that uses the browser."""
 
+import html
+import re
+
 from axe_playwright_python.sync_playwright import Axe
 from fastapi.testclient import TestClient
 
 from faultbook.access.dependencies import CSRF_HEADER, SESSION_COOKIE
 from faultbook.access.models import User
 from faultbook.access.sign_in import csrf_token_of, start_session
-from tests.support.records import NOW
+from tests.support.records import NOW, ok
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"
 
@@ -32,12 +35,22 @@ def client_as(app, session, role="administrator", **user):
     return TestClient(app, cookies={SESSION_COOKIE: secret}, headers={CSRF_HEADER: csrf_token_of(secret)})
 
 
+def ticket_of(api, ticket_id):
+    return ok(api.get(f"/tickets/{ticket_id}"))
+
+
+def text_of(response):
+    """A page's words, without its tags."""
+    return " ".join(html.unescape(re.sub(r"<[^>]*>", "", response.text)).split())
+
+
 def wait_for_charts(page):
     page.locator(".chart:not([data-drawn])").first.wait_for(state="detached")
 
 
-def assert_accessible(page):
+def assert_accessible(page, only=None):
     wait_for_charts(page)
-    violations = Axe().run(page).response["violations"]
+    options = {"resultTypes": ["violations"]} | ({"runOnly": [only]} if only else {})
+    violations = Axe().run(page, options=options).response["violations"]
     serious = [each for each in violations if each["impact"] in ("serious", "critical")]
     assert not serious, (page.url, [(each["id"], each["nodes"][0]["html"]) for each in serious])

@@ -1,7 +1,11 @@
 """How values are written on a page. Each is a template filter."""
 
+import json
+import re
 from datetime import timedelta
 from urllib.parse import quote
+
+from markupsafe import Markup, escape
 
 NOTHING = "\N{EN DASH}"
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400
@@ -42,3 +46,22 @@ def or_dash(value: object) -> object:
 
 def path_part(text: str) -> str:
     return quote(text, safe="")
+
+
+def as_text(value: object) -> str:
+    """A value from a JSON document. A list of lines, such as a log's, stays lines."""
+    match value:
+        case None:
+            return NOTHING
+        case str():
+            return value
+        case float() if value.is_integer():
+            return f"{value:.0f}"
+        case list() if all(isinstance(item, str) for item in value):
+            return "\n".join(value)
+    return json.dumps(value, ensure_ascii=False)
+
+
+def coded(message: str) -> Markup:
+    """Shows what a service's message puts in backticks as code."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", escape(message)))

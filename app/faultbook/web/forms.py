@@ -36,6 +36,11 @@ def parse(model: type[Model], fields: Mapping[str, Any], **overrides: Any) -> Mo
         raise RequestValidationError(error.errors()) from None
 
 
+def sent(form: FormData, *names: str) -> dict[str, Any]:
+    """Those of `names` that the form has, even if blank: for `parse`, where blank means "clear it"."""
+    return {name: form[name] for name in names if name in form}
+
+
 def comma_list(text: object) -> list[str] | None:
     return [item for each in str(text or "").split(",") if (item := each.strip())] or None
 

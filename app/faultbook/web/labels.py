@@ -1,5 +1,6 @@
 """What the pages call the API's terms. Templates have this module as `labels`."""
 
+from faultbook.tickets import terms
 from faultbook_agent.catalogue import DEVICE_CLASSES
 
 _ABBREVIATED = {
@@ -43,6 +44,19 @@ ACTIONS = {
     "comment": "Add note",
 }
 
+OUTCOMES = {
+    "repair": "repair ordered",
+    "repair_done": "repair done",
+    "decommission": "left to decommission",
+    "false_alarm": "closed as a false alarm",
+    "solve": "solved",
+    "reopen": "reopened",
+    "assign": "assignment saved",
+    "comment": "note added",
+    "root_cause": "root cause recorded",
+    "reclassify": "reclassified",
+}
+
 ACTION_KEYS = {
     "repair": "r",
     "repair_done": "e",
@@ -50,6 +64,47 @@ ACTION_KEYS = {
     "false_alarm": "f",
     "solve": "s",
     "reopen": "u",
+    "assign": "a",
+}
+
+ROOT_CAUSES = {name: name.capitalize() for name in terms.ROOT_CAUSES}
+
+KINDS = {
+    "batch": "Many servers report the same failure in a short time.",
+    "repeat": "A part or a slot fails again after it was fixed.",
+    "correlated": "Different parts of one server fail together, often with one root.",
+    "synchronous": "The same few servers fail at the same moment, again and again.",
+}
+
+# Each follows the name of who did it.
+_EVENTS = {
+    "ticket.repair": "ordered a repair",
+    "ticket.repair_done": "marked the repair done",
+    "ticket.decommission": "left it to decommission",
+    "ticket.false_alarm": "closed it as a false alarm",
+    "ticket.solve": "solved it",
+    "ticket.reopen": "reopened it",
+    "ticket.reopened": "reopened it on a more severe report",
+    "ticket.escalated": "raised its severity",
+    "ticket.worsened": "saw it get worse before its repair",
+    "ticket.overdue": "found it overdue",
+    "ticket.assign": "assigned it",
+    "ticket.comment": "wrote",
+    "ticket.root_cause": "recorded",
+    "ticket.reclassify": "reclassified it",
+    "ticket.part_swapped": "saw the part swapped",
+    "order.cancelled": "cancelled the repair order",
+    "order.changed": "updated the repair order",
+    "order.flagged": "flagged the repair order",
+    "order.verified": "verified the repair",
+    "order.failed": "found that the repair did not hold",
+    "incident.opened": "found this incident",
+    "incident.grew": "added tickets",
+    "incident.absorbed": "merged other incidents into it",
+    "incident.split": "split some tickets off",
+    "incident.trimmed": "took some tickets out",
+    "incident.went_quiet": "saw it go quiet",
+    "ticket.set_aside": "could not link it, and set it aside",
 }
 
 FIELDS = {
@@ -65,8 +120,14 @@ FIELDS = {
     "error_device": "Class",
     "error_type": "Type",
     "error_position": "Slot",
+    "incident_id": "Incident",
+    "fot_id": "FOT",
 }
 
 
 def field(name: str) -> str:
     return FIELDS.get(name) or name.replace("_", " ").capitalize()
+
+
+def event(kind: str) -> str:
+    return _EVENTS.get(kind) or kind.partition(".")[2].replace("_", " ") + " it"

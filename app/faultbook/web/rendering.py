@@ -31,6 +31,8 @@ templates = Environment(
 )
 templates.globals.update(static_url=static_url, link=link, catalogue=CATALOGUE, labels=labels)
 templates.filters.update(
+    as_text=formats.as_text,
+    coded=formats.coded,
     counted=formats.counted,
     duration=formats.duration,
     figure_json=figure_json,

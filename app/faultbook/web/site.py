@@ -2,8 +2,10 @@
 
 from urllib.parse import urlencode, urlsplit
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 
+from faultbook.inventory.simulated import is_simulated
+from faultbook.runtime.dependencies import Db
 from faultbook.runtime.discovery import modules_in
 from faultbook.runtime.problems import Problem, problem_response
 from faultbook.web import assets
@@ -14,7 +16,11 @@ from faultbook.web.rendering import render
 def add_pages(app: FastAPI) -> None:
     app.include_router(assets.router, include_in_schema=False)
     for module in modules_in("faultbook.web.pages"):
-        app.include_router(module.router, include_in_schema=False)
+        app.include_router(module.router, include_in_schema=False, dependencies=[Depends(_note_simulation)])
+
+
+def _note_simulation(request: Request, session: Db) -> None:
+    request.state.simulated = request.method == "GET" and is_simulated(session)
 
 
 def render_problem(request: Request, problem: Problem) -> Response:

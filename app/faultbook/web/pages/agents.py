@@ -2,11 +2,12 @@
 
 from fastapi import APIRouter, Request, Response
 
-from faultbook.access.dependencies import Viewer
+from faultbook.access.dependencies import Administrator, Viewer
+from faultbook.events.service import audit
 from faultbook.fleet import health
-from faultbook.fleet.schemas import AgentQuery
+from faultbook.fleet.schemas import AgentQuery, EnrolmentIn
 from faultbook.runtime.dependencies import Db, Now
-from faultbook.web.forms import parse
+from faultbook.web.forms import Posted, parse, redirect
 from faultbook.web.rendering import render
 
 router = APIRouter()
@@ -17,3 +18,13 @@ def show_agents(request: Request, session: Db, actor: Viewer, now: Now) -> Respo
     query = parse(AgentQuery, request.query_params)
     agents, counts = health.list_agents(session, actor, query, now), health.count_agents(session, actor, now)
     return render(request, "fleet/agents.html", agents=agents, counts=counts, query=query)
+
+
+@router.post("/fleet/agents/forget")
+def submit_forgetting(
+    request: Request, session: Db, actor: Administrator, now: Now, form: Posted
+) -> Response:
+    hostname = parse(EnrolmentIn, form).hostname
+    health.forget_agent(session, hostname)
+    audit(session, "agent.forgotten", actor.name, now, hostname=hostname)
+    return redirect(request, "/fleet/agents", f"No more heartbeats are expected from {hostname}.")

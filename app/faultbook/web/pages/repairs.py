@@ -7,7 +7,7 @@ from faultbook.repairs import service
 from faultbook.repairs.schemas import OrderChange, OrderFilter, OrderQuery
 from faultbook.runtime.dependencies import Db, Now
 from faultbook.runtime.fields import RowId
-from faultbook.web.forms import Posted, parse, redirect
+from faultbook.web.forms import Posted, parse, redirect, sent
 from faultbook.web.rendering import render
 
 router = APIRouter()
@@ -38,7 +38,6 @@ def show_order(request: Request, session: Db, actor: Viewer, order_id: RowId) ->
 def submit_order_change(
     request: Request, session: Db, actor: Operator, now: Now, order_id: RowId, form: Posted
 ) -> Response:
-    # Here a blank field clears its value.
-    change = parse(OrderChange, {}, **{name: form[name] for name in OrderChange.model_fields if name in form})
+    change = parse(OrderChange, form, **sent(form, *OrderChange.model_fields))
     service.change_order(session, actor, order_id, change, now)
     return redirect(request, f"/repairs/{order_id}", "The order is saved.")

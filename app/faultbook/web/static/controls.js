@@ -40,3 +40,7 @@ document.addEventListener("formdata", ({ target, formData }) => {
     if (formData.getAll(name).every((value) => value === "")) formData.delete(name);
   }
 });
+
+// The way back from a ticket leads to the list as it was filtered.
+if (document.querySelector("[data-list]")) sessionStorage.setItem("list", location.href);
+for (const back of document.querySelectorAll("[data-return]")) back.href = sessionStorage.getItem("list") ?? back.href;

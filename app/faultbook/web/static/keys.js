@@ -1,6 +1,6 @@
 // An element with `data-key="r"` (or a pair, "g q") is clicked or focused by that key.
 import { preference } from "./controls.js";
-import { moveCursor, openCursorRow, toggleCursorRow } from "./rows.js";
+import { hasChosenRows, moveCursor, openCursorRow, toggleCursorRow } from "./rows.js";
 
 const PAIR_MILLISECONDS = 1500;
 const COMMANDS = {
@@ -17,7 +17,9 @@ function isTyping(element) {
 }
 
 function press(keys) {
-  const element = document.querySelector(`[data-key="${CSS.escape(keys)}"]`);
+  const selector = `[data-key="${CSS.escape(keys)}"]`;
+  // Where a page has two buttons for a key, chosen rows come before the page as a whole.
+  const element = (hasChosenRows() && document.querySelector(`.selection ${selector}`)) || document.querySelector(selector);
   if (element && isTyping(element)) element.focus();
   else if (element) element.click();
   else COMMANDS[keys]?.();
@@ -27,6 +29,7 @@ function press(keys) {
 document.addEventListener("keydown", (event) => {
   if (isTyping(event.target)) {
     if (event.key === "Escape") event.target.blur();
+    if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) event.target.closest(".note-box")?.querySelector("button").click();
     return;
   }
   if (event.ctrlKey || event.metaKey || event.altKey || preference("keys") === "off") return;

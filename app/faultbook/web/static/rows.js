@@ -3,6 +3,7 @@ const rows = () => [...document.querySelectorAll("tr[data-row]")];
 const boxes = () => [...document.querySelectorAll("tr[data-row] [type=checkbox]")];
 const selected = () => boxes().filter((box) => box.checked);
 const cursorRow = () => document.activeElement.closest("tr[data-row]");
+export const hasChosenRows = () => selected().length > 0 || cursorRow() !== null;
 let lastClicked;
 
 function focusRow(row) {

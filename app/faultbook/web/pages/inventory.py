@@ -1,0 +1,62 @@
+"""Hosts and components."""
+
+from fastapi import APIRouter, Request, Response
+
+from faultbook.access.dependencies import Viewer
+from faultbook.desk.schemas import TicketQuery
+from faultbook.desk.tickets import list_tickets
+from faultbook.fleet.health import list_agents
+from faultbook.fleet.schemas import AgentQuery
+from faultbook.inventory import components, hosts
+from faultbook.inventory.models import Placement
+from faultbook.inventory.schemas import ComponentQuery, HostOut, HostQuery
+from faultbook.runtime.dependencies import Db, Now
+from faultbook.runtime.fields import RowId
+from faultbook.web.forms import parse, redirect
+from faultbook.web.rendering import render
+from faultbook.web.timeline import life_of
+
+LATEST_TICKETS = 25
+
+router = APIRouter()
+
+
+@router.get("/hosts")
+def show_hosts(request: Request, session: Db, actor: Viewer) -> Response:
+    query = parse(HostQuery, request.query_params)
+    return render(request, "fleet/hosts.html", hosts=hosts.list_hosts(session, actor, query), query=query)
+
+
+@router.get("/hosts/{hostname:path}")
+def show_host(request: Request, session: Db, actor: Viewer, now: Now, hostname: str) -> Response:
+    host = hosts.get_host(session, actor, hostname)
+    return render(
+        request,
+        "fleet/host.html",
+        host=HostOut.model_validate(host),
+        placements=components.placements_where(session, actor, Placement.host_id == host.id),
+        tickets=list_tickets(session, actor, TicketQuery(hostname=hostname, limit=LATEST_TICKETS), now),
+        agents=list_agents(session, actor, AgentQuery(hostname=hostname), now).items,
+    )
+
+
+@router.get("/components")
+def show_components(request: Request, session: Db, actor: Viewer) -> Response:
+    query = parse(ComponentQuery, request.query_params)
+    found = components.list_components(session, actor, query)
+    if query.component_serial and len(found.items) == 1:
+        return redirect(request, f"/components/{found.items[0].id}")
+    return render(request, "fleet/components.html", components=found, query=query)
+
+
+@router.get("/components/{component_id}")
+def show_component(request: Request, session: Db, actor: Viewer, now: Now, component_id: RowId) -> Response:
+    part = components.get_component(session, actor, component_id)
+    tickets = list_tickets(session, actor, TicketQuery(component_serial=part.component_serial), now)
+    return render(
+        request,
+        "fleet/component.html",
+        part=part,
+        tickets=tickets,
+        life=life_of(part.placements, tickets.items),
+    )

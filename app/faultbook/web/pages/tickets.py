@@ -1,0 +1,83 @@
+"""Every ticket, one ticket, and filing one by hand."""
+
+from fastapi import APIRouter, Request, Response
+
+from faultbook.access.dependencies import Operator, Viewer
+from faultbook.desk import tickets
+from faultbook.desk.actions import ActionIn, act_on_ticket
+from faultbook.desk.audit import EventQuery, list_events
+from faultbook.desk.heat import HeatQuery, heat_map
+from faultbook.desk.manual import file_ticket
+from faultbook.desk.schemas import ManualTicket, TicketQuery
+from faultbook.inventory.hosts import get_host
+from faultbook.inventory.schemas import HostOut
+from faultbook.linking.incidents import incidents_by_id
+from faultbook.runtime.dependencies import Db, Now
+from faultbook.runtime.fields import RowId
+from faultbook.runtime.paging import Paging
+from faultbook.web import labels, plots
+from faultbook.web.forms import Posted, local_path, parse, redirect, sent
+from faultbook.web.pages.queue import frame_of_lists
+from faultbook.web.rendering import render
+from faultbook.web.timeline import ticket_timeline
+
+LATEST_EVENTS = 1000
+LATEST_FOTS = 2
+
+router = APIRouter()
+
+
+@router.get("/tickets")
+def show_tickets(request: Request, session: Db, actor: Viewer, now: Now) -> Response:
+    query = parse(TicketQuery, request.query_params)
+    found = tickets.list_tickets(session, actor, query, now)
+    return render(
+        request, "queue/tickets.html", tickets=found, query=query, **frame_of_lists(session, actor, now)
+    )
+
+
+@router.get("/tickets/new")
+def show_new_ticket(request: Request, actor: Operator) -> Response:
+    return render(request, "tickets/new.html")
+
+
+@router.post("/tickets")
+def submit_new_ticket(request: Request, session: Db, actor: Operator, now: Now, form: Posted) -> Response:
+    ticket_id = file_ticket(session, actor, parse(ManualTicket, form), now)
+    return redirect(request, f"/tickets/{ticket_id}", f"Filed as ticket #{ticket_id}.")
+
+
+@router.get("/tickets/{ticket_id}")
+def show_ticket(request: Request, session: Db, actor: Viewer, now: Now, ticket_id: RowId) -> Response:
+    ticket = tickets.get_ticket(session, actor, ticket_id, now)
+    events = list_events(session, actor, EventQuery(ticket_id=ticket_id, limit=LATEST_EVENTS)).items
+    rack = HeatQuery(idc=ticket.host_idc, rack=ticket.rack)
+    return render(
+        request,
+        "tickets/ticket.html",
+        ticket=ticket,
+        host=HostOut.model_validate(get_host(session, actor, ticket.hostname)),
+        incidents=incidents_by_id(session, actor, [each.id for each in ticket.incidents]).values(),
+        fots=tickets.list_fots(session, actor, ticket_id, Paging(limit=LATEST_FOTS)),
+        entries=ticket_timeline(ticket, events),
+        neighbours=heat_map(session, actor, rack, now).cells if ticket.rack else [],
+        smart_plots=plots.smart_plots(ticket.history.part.smart_trend),
+        workload_plot=plots.workload_plot(ticket.history.workload.hours_before),
+    )
+
+
+@router.get("/tickets/{ticket_id}/reports")
+def show_fots(request: Request, session: Db, actor: Viewer, now: Now, ticket_id: RowId) -> Response:
+    fots = tickets.list_fots(session, actor, ticket_id, parse(Paging, request.query_params))
+    [ticket] = tickets.get_tickets(session, actor, [ticket_id], now)
+    return render(request, "tickets/fots.html", ticket=ticket, fots=fots)
+
+
+@router.post("/tickets/{ticket_id}/actions")
+def submit_action(
+    request: Request, session: Db, actor: Operator, now: Now, ticket_id: RowId, form: Posted
+) -> Response:
+    given = parse(ActionIn, form, **sent(form, "assignee"))
+    act_on_ticket(session, actor, ticket_id, given, now)
+    back = local_path(form.get("back"), f"/tickets/{ticket_id}")
+    return redirect(request, back, f"Ticket #{ticket_id}: {labels.OUTCOMES[given.action]}.")

@@ -1,0 +1,102 @@
+"""The charts of a ticket and of an incident. Each is None where there is nothing to draw."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import Any
+
+from faultbook.history.conditions import numbers_in
+from faultbook.history.schemas import SmartReading
+from faultbook.linking.schemas import Arrivals
+from faultbook.web.figures import Figure
+
+MOST_COUNTERS = 6
+_FROM_ZERO = {"rangemode": "tozero"}
+
+
+def smart_plots(trend: Sequence[SmartReading]) -> dict[str, Figure]:
+    """A chart for each counter that moved, since their scales have nothing in common. The steepest first."""
+    series: dict[str, dict[datetime, float]] = {}
+    for reading in trend:
+        for name, value in reading.values.items():
+            series.setdefault(name, {})[reading.time] = value
+    growth = {name: _spread(list(points.values())) for name, points in series.items()}
+    moved = sorted((name for name in series if growth[name]), key=lambda name: -growth[name])
+    return {
+        name: {
+            "data": [_line(name, series[name], mode="lines+markers")],
+            "layout": {"xaxis": {"nticks": 4}, "yaxis": _FROM_ZERO},
+        }
+        for name in moved[:MOST_COUNTERS]
+    }
+
+
+def workload_plot(samples: Sequence[Mapping[str, Any]]) -> Figure | None:
+    duty, bandwidth = _readings(samples, "duty"), _readings(samples, "bandwidth")
+    if not duty and not bandwidth:
+        return None
+    in_megabytes = {time: kilobytes / 1000 for time, kilobytes in bandwidth.items()}
+    return {
+        "data": [_line("Busy, %", duty, fill="tozeroy"), _line("MB/s (right)", in_megabytes, yaxis="y2")],
+        "layout": {
+            "hovermode": "x unified",
+            "yaxis": {"range": [0, 100], "ticksuffix": "%"},
+            "yaxis2": {
+                "overlaying": "y",
+                "side": "right",
+                "showgrid": False,
+                "tickmode": "auto",
+                **_FROM_ZERO,
+            },
+        },
+    }
+
+
+def arrivals_plot(arrivals: Sequence[Arrivals]) -> Figure | None:
+    if not arrivals:
+        return None
+    first, last = arrivals[0], arrivals[-1]
+    step = first.end - first.start
+    bars = {
+        "type": "bar",
+        "name": "Tickets",
+        "x": [each.start for each in arrivals],
+        "y": [each.tickets for each in arrivals],
+        "offset": 0,
+        "width": step.total_seconds() * 900,
+    }
+    data = [bars]
+    if first.expected is not None:
+        usual = {first.start - step: first.expected, last.end + step: first.expected}
+        data.append(_line(f"Expected: {first.expected:.2g}", usual, line={"dash": "dash", "width": 2}))
+    tallest = max(each.tickets for each in arrivals)
+    axes = {
+        "xaxis": {"range": [first.start - step, last.end + step]},
+        "yaxis": {"dtick": 1} if tallest < 6 else {},
+    }
+    return {"data": data, "layout": axes}
+
+
+def _line(name: str, points: Mapping[datetime, float], **style: Any) -> dict[str, Any]:
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": name,
+        "x": list(points),
+        "y": list(points.values()),
+    } | style
+
+
+def _spread(values: Sequence[float]) -> float:
+    return (max(values) - min(values)) / (max(map(abs, values)) or 1)
+
+
+def _readings(samples: Sequence[Mapping[str, Any]], name: str) -> dict[datetime, float]:
+    """Samples are whatever their sender made them, so those that make no sense are left out."""
+    readings = {}
+    for sample in samples:
+        with suppress(KeyError, TypeError, ValueError):
+            time = datetime.fromisoformat(sample["time"])
+            if time.tzinfo and 1900 <= time.year <= 9000:
+                readings[time] = numbers_in(sample)[name]
+    return dict(sorted(readings.items()))

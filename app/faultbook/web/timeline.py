@@ -1,0 +1,56 @@
+"""Puts what is known of a ticket, or of a part, into one order of time."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+from faultbook.desk.schemas import TicketDetail, TicketOut
+from faultbook.events.schemas import EventOut
+from faultbook.history.schemas import Stay
+from faultbook.inventory.schemas import PlacementOut
+
+# Each of these is recorded together with something else that says the same.
+_ECHOES = ("ticket.opened", "order.ordered", "order.done")
+
+
+@dataclass(frozen=True)
+class Entry:
+    time: datetime
+    kind: Literal["own_failure", "part_failure", "server_failure", "ticket", "event", "note", "in", "out"]
+    subject: Any
+
+
+def ticket_timeline(ticket: TicketDetail, events: Sequence[EventOut]) -> list[Entry]:
+    """`events` come with the latest first."""
+    history = ticket.history
+    of_part = {each.id for each in history.component}
+    return _latest_first(
+        *_moves([*history.part.placements, *history.host.parts_removed]),
+        *(Entry(each.error_time, "part_failure", each) for each in history.component),
+        *(
+            Entry(each.error_time, "server_failure", each)
+            for each in history.server
+            if each.id not in of_part
+        ),
+        *(Entry(each.time, "note", each) for each in history.host.notes),
+        Entry(ticket.error_time, "own_failure", ticket),
+        *(Entry(each.time, "event", each) for each in reversed(events) if each.kind not in _ECHOES),
+    )
+
+
+def life_of(placements: Sequence[PlacementOut], tickets: Sequence[TicketOut]) -> list[Entry]:
+    return _latest_first(*_moves(placements), *(Entry(each.error_time, "ticket", each) for each in tickets))
+
+
+def _moves(stays: Iterable[Stay | PlacementOut]) -> Iterator[Entry]:
+    distinct = {(stay.installed_at, stay.hostname, stay.component_serial): stay for stay in stays}
+    for _, stay in sorted(distinct.items()):
+        yield Entry(stay.installed_at, "in", stay)
+        if stay.removed_at:
+            yield Entry(stay.removed_at, "out", stay)
+
+
+def _latest_first(*entries: Entry) -> list[Entry]:
+    """Of two at the same time, the one given later counts as the later."""
+    return sorted(entries, key=lambda entry: entry.time)[::-1]
