@@ -52,7 +52,7 @@ def environment_of(session: Session, actor: Actor, ticket: Ticket, host: Host) -
 def workload_of(session: Session, ticket: Ticket) -> Workload:
     if ticket.error_device not in DISKS:
         return Workload()
-    samples = _evidence(session, ticket, "workload")
+    samples = _evidence(session, ticket, "samples")
     workload = Workload(
         hours_before=[e for e in samples if isinstance(e, dict)] if isinstance(samples, list) else []
     )

@@ -86,7 +86,9 @@ class Workload(BaseModel):
     lifetime: WorkloadMetrics | None = None
     last_week: WorkloadMetrics | None = Field(None, description="The seven days up to the failure.")
     risk: WorkloadRisk | None = None
-    hours_before: list[dict[str, Any]] = Field([], description="The samples that came with its FOT.")
+    hours_before: list[dict[str, Any]] = Field(
+        [], description="From its FOT: time, duty, read_kbps, write_kbps."
+    )
 
 
 class History(BaseModel):

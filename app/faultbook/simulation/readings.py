@@ -36,7 +36,7 @@ def workload_sums(server: Server, days: int) -> dict[str, float]:
         "duty_sum": samples * duty,
         "duty_square_sum": samples * (duty**2 + DUTY_SPREAD**2),
         "bandwidth_sum": samples * duty * server.aisr,
-        "write_share_sum": samples * (0.1 + server.number % 7 / 15),
+        "write_share_sum": samples * _write_share(server),
         "isr_sum": samples * server.aisr,
     }
 
@@ -50,11 +50,22 @@ def evidence_of(fault: Fault) -> str:
     if fault.error_device == "hdd" and fault.category == "open":
         times = [fault.time - 5 * MINUTE * ago for ago in range(SAMPLES_BEFORE, 0, -1)]
         duties = [round(duty_of(fault.server) + 12 * math.sin(time / 1700), 1) for time in times]
-        evidence["workload"] = [
-            {"time": moment(time), "duty": duty, "bandwidth": round(duty * fault.server.aisr)}
+        write = fault.server.aisr * _write_share(fault.server)
+        read = fault.server.aisr - write
+        evidence["samples"] = [
+            {
+                "time": moment(time),
+                "duty": duty,
+                "read_kbps": round(duty * read),
+                "write_kbps": round(duty * write),
+            }
             for time, duty in zip(times, duties, strict=True)
         ]
     return json.dumps(evidence)
+
+
+def _write_share(server: Server) -> float:
+    return 0.1 + server.number % 7 / 15
 
 
 @cache
