@@ -59,6 +59,5 @@ def test_a_disk_error_that_returns_after_it_was_solved_is_a_repeat(tmp_path, pag
         row.get_by_role("link").first.click()
         expect(page.locator(".report pre")).to_contain_text("sector 2222")
         earlier = page.locator(".timeline li").filter(has=page.locator(f"a[href='{first}']"))
-        expect(earlier).to_contain_text(
-            ["Reseated the cable.", "Solved without a repair, and it failed again"]
-        )
+        expect(earlier).to_contain_text("Solved without a repair, and it failed again")
+        expect(earlier).to_contain_text("Reseated the cable.")

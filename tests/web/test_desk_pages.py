@@ -24,7 +24,7 @@ def test_one_timeline_holds_the_part_the_server_and_what_was_done(operator, api,
     link()
     operator.post(f"/tickets/{again}/actions", data={"action": "repair"})
     text = text_of(operator.get(f"/tickets/{again}"))
-    told = ["olive ordered a repair", "This failure", "DIMMCE", "Rebooted.", "and it failed again"]
+    told = ["olive ordered a repair", "This failure", "DIMMCE", "and it failed again", "Rebooted."]
     assert sorted(told, key=text.index) == told
 
 

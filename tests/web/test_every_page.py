@@ -27,7 +27,7 @@ def add_hosts(api, numbers):
         act(api, open_ticket(api, name, error_device="ssd", **FAILURE, **earlier), "repair", note=MARKUP)
         open_ticket(api, name, error_device="misc", error_time=at(days=-3 * number - 500), **FAILURE)
     for hours in (2, 1):
-        evidence = {MARKUP: MARKUP, "smart": {MARKUP: hours}, "workload": [{"time": at(hours=-3), "duty": 9}]}
+        evidence = {MARKUP: MARKUP, "smart": {MARKUP: hours}, "samples": [{"time": at(hours=-3), "duty": 9}]}
         given = {"error_time": at(hours=-hours), "evidence": evidence, **FAILURE}
         results = post_fots(api, *(fot(name, component_serial=name, **given) for name in names))
     return results[0]["ticket_id"]
@@ -111,7 +111,7 @@ def test_every_page_is_accessible_inert_self_contained_and_fits_a_phone(
 def test_markup_is_shown_as_it_was_written_even_in_a_chart(page, visit, api):
     visit(f"/tickets/{add_hosts(api, [0])}")
     wait_for_charts(page)
-    assert page.get_by_role("heading", level=1).inner_text() == f"{MARKUP} on HDD {MARKUP} of {MARKUP}0"
+    assert page.get_by_role("heading", level=1).inner_text() == f"{MARKUP} on HDD {MARKUP} in {MARKUP}0"
     assert page.locator(".report pre").first.inner_text() == MARKUP
     page.evaluate("Plotly.relayout(document.querySelector('.chart'), {showlegend: true})")
     assert page.locator(".chart .legendtext").first.text_content() == MARKUP

@@ -49,7 +49,7 @@ def path_part(text: str) -> str:
 
 
 def as_text(value: object) -> str:
-    """A value from a JSON document. A list of lines, such as a log's, stays lines."""
+    """A value from a JSON document. A list has a line for each item."""
     match value:
         case None:
             return NOTHING
@@ -57,9 +57,11 @@ def as_text(value: object) -> str:
             return value
         case float() if value.is_integer():
             return f"{value:.0f}"
-        case list() if all(isinstance(item, str) for item in value):
-            return "\n".join(value)
-    return json.dumps(value, ensure_ascii=False)
+        case list():
+            return "\n".join(map(as_text, value))
+        case dict():
+            return ", ".join(f"{name}: {as_text(item)}" for name, item in value.items())
+    return json.dumps(value)
 
 
 def coded(message: str) -> Markup:

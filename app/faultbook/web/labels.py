@@ -104,6 +104,7 @@ _EVENTS = {
     "incident.split": "split some tickets off",
     "incident.trimmed": "took some tickets out",
     "incident.went_quiet": "saw it go quiet",
+    "incident.closed": "closed it, with no ticket open",
     "ticket.set_aside": "could not link it, and set it aside",
 }
 

@@ -32,12 +32,15 @@ def smart_plots(trend: Sequence[SmartReading]) -> dict[str, Figure]:
 
 
 def workload_plot(samples: Sequence[Mapping[str, Any]]) -> Figure | None:
-    duty, bandwidth = _readings(samples, "duty"), _readings(samples, "bandwidth")
-    if not duty and not bandwidth:
+    duty = _readings(samples, "duty")
+    if not duty:
         return None
-    in_megabytes = {time: kilobytes / 1000 for time, kilobytes in bandwidth.items()}
+    data = [_line("Busy, %", duty, fill="tozeroy", fillcolor="var(--accent-soft)")]
+    for label, name in (("Read", "read_kbps"), ("Written", "write_kbps")):
+        megabytes = {time: kilobytes / 1000 for time, kilobytes in _readings(samples, name).items()}
+        data.append(_line(f"{label}, MB/s (right)", megabytes, yaxis="y2", line={"width": 1.5}))
     return {
-        "data": [_line("Busy, %", duty, fill="tozeroy"), _line("MB/s (right)", in_megabytes, yaxis="y2")],
+        "data": data,
         "layout": {
             "hovermode": "x unified",
             "yaxis": {"range": [0, 100], "ticksuffix": "%"},

@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 from faultbook.desk.schemas import TicketDetail, TicketOut
 from faultbook.events.schemas import EventOut
-from faultbook.history.schemas import Stay
+from faultbook.history.schemas import OperatorNote, Stay
 from faultbook.inventory.schemas import PlacementOut
 
 # Each of these is recorded together with something else that says the same.
@@ -17,23 +17,27 @@ _ECHOES = ("ticket.opened", "order.ordered", "order.done")
 @dataclass(frozen=True)
 class Entry:
     time: datetime
-    kind: Literal["own_failure", "part_failure", "server_failure", "ticket", "event", "note", "in", "out"]
+    kind: Literal["own_failure", "part_failure", "server_failure", "ticket", "event", "in", "out"]
     subject: Any
+    notes: Sequence[OperatorNote] = ()
 
 
 def ticket_timeline(ticket: TicketDetail, events: Sequence[EventOut]) -> list[Entry]:
     """`events` come with the latest first."""
     history = ticket.history
     of_part = {each.id for each in history.component}
+    earlier = [
+        Entry(
+            each.error_time,
+            "part_failure" if each.id in of_part else "server_failure",
+            each,
+            [note for note in reversed(history.host.notes) if note.ticket_id == each.id],
+        )
+        for each in {each.id: each for each in (*history.server, *history.component)}.values()
+    ]
     return _latest_first(
         *_moves([*history.part.placements, *history.host.parts_removed]),
-        *(Entry(each.error_time, "part_failure", each) for each in history.component),
-        *(
-            Entry(each.error_time, "server_failure", each)
-            for each in history.server
-            if each.id not in of_part
-        ),
-        *(Entry(each.time, "note", each) for each in history.host.notes),
+        *earlier,
         Entry(ticket.error_time, "own_failure", ticket),
         *(Entry(each.time, "event", each) for each in reversed(events) if each.kind not in _ECHOES),
     )

@@ -22,7 +22,6 @@ from faultbook.web.rendering import render
 from faultbook.web.timeline import ticket_timeline
 
 LATEST_EVENTS = 1000
-LATEST_FOTS = 2
 
 router = APIRouter()
 
@@ -58,7 +57,7 @@ def show_ticket(request: Request, session: Db, actor: Viewer, now: Now, ticket_i
         ticket=ticket,
         host=HostOut.model_validate(get_host(session, actor, ticket.hostname)),
         incidents=incidents_by_id(session, actor, [each.id for each in ticket.incidents]).values(),
-        fots=tickets.list_fots(session, actor, ticket_id, Paging(limit=LATEST_FOTS)),
+        fots=tickets.list_fots(session, actor, ticket_id, Paging(limit=1)),
         entries=ticket_timeline(ticket, events),
         neighbours=heat_map(session, actor, rack, now).cells if ticket.rack else [],
         smart_plots=plots.smart_plots(ticket.history.part.smart_trend),

@@ -1,7 +1,7 @@
 // Draws each `.chart` in the page's colours. Plotly is large, so it loads only where there is one.
 import { wallClock } from "./times.js";
 
-const AXIS = { gridcolor: "var(--line)", linecolor: "var(--line)", zerolinecolor: "var(--line-strong)", automargin: true, title: { standoff: 8 } };
+const AXIS = { gridcolor: "var(--line)", linecolor: "var(--line)", zerolinecolor: "var(--line-strong)", automargin: true, ticklabelstandoff: 4, title: { standoff: 8 } };
 const TEMPLATE = {
   layout: {
     colorway: [1, 2, 3, 4, 5, 6].map((number) => `var(--series-${number})`),
