@@ -22,7 +22,7 @@ DRAW = {
 
 def share_of_trials(happens, trials=TRIALS):
     rng = np.random.default_rng(7)
-    return np.mean([happens(rng) for _ in range(trials)])
+    return np.mean([happens(rng) for _ in range(trials)], axis=0)
 
 
 def fit_of(distribution, values, resolution=0):
@@ -68,6 +68,27 @@ def test_position_test_holds_its_level_however_unevenly_racks_are_filled():
 
 def test_significant_bad_spots_are_rare_where_position_is_irrelevant():
     assert share_of_trials(lambda rng: any(spot.significant for spot in uneven_racks(rng).bad_spots)) <= LEVEL
+
+
+def racks_of_unequal_servers(rng):
+    failures = rng.poisson(rng.gamma(1, 1.5, (40, 200)))
+    return profile_of({at: Tally(200, row.sum(), row @ row) for at, row in enumerate(failures)})
+
+
+def test_the_adjusted_position_test_holds_its_level_where_some_servers_are_simply_worse():
+    def verdicts(rng):
+        profile = racks_of_unequal_servers(rng)
+        return (
+            profile.rejects,
+            profile.adjusted_test.rejects,
+            any(spot.significant for spot in profile.bad_spots),
+        )
+
+    plain, adjusted, any_spot = share_of_trials(verdicts)
+
+    assert plain > 0.9
+    assert adjusted == ABOUT_THE_LEVEL
+    assert any_spot < 0.1
 
 
 VALUES, UNIT_DAYS = np.linspace(25, 400, 9), np.geomspace(4e5, 4e4, 9)

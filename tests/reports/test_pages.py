@@ -26,6 +26,7 @@ def test_filters_are_applied_refused_in_place_and_kept_from_report_to_report(pag
     expect(page.locator(".summary")).to_contain_text("61 failures")
 
     page.get_by_label("Class", exact=False).first.select_option("hdd")
+    page.get_by_text("More filters").click()
     page.get_by_label("Time zone").fill("Shanghai")
     page.get_by_role("button", name="Apply").click()
     expect(page.get_by_role("alert")).to_contain_text("IANA time zone")
@@ -54,5 +55,5 @@ def test_the_file_of_all_reports_draws_its_charts_offline_and_keeps_markup_as_te
     assert [url for url in fetched if not url.startswith("data:")] == [path.as_uri()]
     for name in TOPICS:
         assert page.locator(f"#{name} .chart .main-svg").count(), name
-    assert page.locator("#afr .xtick text").first.text_content() == f"{MARKUP}-model"
+    assert page.locator("#afr .ytick text").first.text_content() == f"{MARKUP}-model"
     assert page.locator("article a, article b").count() == 0

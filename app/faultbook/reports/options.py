@@ -131,7 +131,7 @@ class AfrOptions(Filters):
     model_mttf: list[Annotated[str, AfterValidator(_check_mttf)]] = Field(
         [],
         max_length=200,
-        title="MTTF, as MODEL=HOURS",
+        title="MTTF of a model",
         description="MODEL=HOURS, from that model's datasheet.",
     )
 

@@ -14,7 +14,7 @@ Item = TypeVar("Item")
 Json = dict[str, Any]
 
 MOST_ROWS = 40
-MOST_BARS = 15
+MOST_BARS = 10
 # The header of a first column whose cells a page turns into links.
 HOST = "Host"
 
@@ -100,6 +100,16 @@ TEST_COLUMNS: Mapping[str, Callable[[ChiSquare], str]] = {
 def chart(title: str, traces: Iterable[Json], *, x: Json, y: Json) -> Chart:
     data = list(traces)
     return Chart(title, {"data": data, "layout": {"xaxis": x, "yaxis": y, "showlegend": len(data) > 1}})
+
+
+def ranking(title: str, traces: Iterable[Json], figures: Json) -> Chart:
+    """For traces of names, turned on their side so that long names can be read."""
+    turned = {"x": "y", "y": "x", "error_y": "error_x"}
+    data = [
+        {turned.get(key, key): value for key, value in each.items()} | {"orientation": "h"} for each in traces
+    ]
+    names = names_axis() | {"autorange": "reversed", "dtick": 1, "showgrid": False}
+    return chart(title, data, x=figures | {"showgrid": True}, y=names)
 
 
 def axis(title: str = "", **settings: Any) -> Json:

@@ -5,6 +5,9 @@ from collections.abc import Iterable
 from faultbook.reports.statistics.chisquare import ChiSquare
 
 MISSING = "-"
+TRY_WITHOUT_BATCHES = (
+    "The tests take failures as independent; one large batch can tip them. Try without batches."
+)
 
 
 def number(value: float | None, digits: int = 0) -> str:

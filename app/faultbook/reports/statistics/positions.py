@@ -6,13 +6,20 @@ from dataclasses import dataclass
 from pydantic import BaseModel, Field
 
 from faultbook.reports.statistics import np
-from faultbook.reports.statistics.chisquare import LEVEL, ChiSquare, chi_square
+from faultbook.reports.statistics.chisquare import LEVEL, ChiSquare, chi_square, judge
 
 
-@dataclass
+@dataclass(frozen=True)
 class Tally:
     servers: int = 0
     failures: int = 0
+    # The sum of each server's failures squared.
+    squares: int = 0
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(
+            self.servers + other.servers, self.failures + other.failures, self.squares + other.squares
+        )
 
 
 class Position(BaseModel):
@@ -34,6 +41,13 @@ class Profile(ChiSquare):
     failures: int = 0
     mean: float | None = Field(None, description="Failures per server.")
     standard_deviation: float | None = Field(None, description="Over positions, weighted by their servers.")
+    dispersion: float = Field(
+        1, description="The variance of the servers' failure counts over their mean; at least 1."
+    )
+    adjusted_test: ChiSquare = Field(
+        ChiSquare(),
+        description="`chi2` over `dispersion`. It allows for servers that are simply worse than others.",
+    )
     positions: list[Position] = Field([], description="From the lowest up.")
     bad_spots: list[Spot] = Field([], description="More than two standard deviations above the mean.")
     quiet_spots: list[int] = Field([], description="More than two standard deviations below it.")
@@ -43,7 +57,7 @@ def profile_of(tallies: Mapping[int, Tally]) -> Profile:
     """Every tally has at least one server."""
     if not tallies:
         return Profile()
-    from scipy.special import bdtrc
+    from scipy.special import betainc
 
     places = sorted(tallies)
     servers = np.array([tallies[place].servers for place in places])
@@ -52,7 +66,10 @@ def profile_of(tallies: Mapping[int, Tally]) -> Profile:
     mean = total / servers.sum()
     # Weighted, or one unlucky server alone at its position would hide every real bad spot.
     deviation = float(np.sqrt(shares @ (rates - mean) ** 2))
-    tails = bdtrc(failures - 1, total, shares)
+    squares = sum(tally.squares for tally in tallies.values())
+    dispersion = max(1, squares / total - mean) if total else 1
+    # The binomial tail, with each `dispersion` failures counting as one independent event.
+    tails = np.where(failures, betainc(failures / dispersion, (total - failures) / dispersion + 1, shares), 1)
     positions = [
         Position(
             rack_position=place,
@@ -71,6 +88,8 @@ def profile_of(tallies: Mapping[int, Tally]) -> Profile:
         failures=total,
         mean=mean,
         standard_deviation=deviation,
+        dispersion=dispersion,
+        adjusted_test=judge(test.chi2 / dispersion, test.df) if test.chi2 and test.df else test,
         positions=positions,
         bad_spots=[
             Spot(

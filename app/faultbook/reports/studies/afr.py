@@ -29,8 +29,11 @@ class PartsRate(Rate):
     )
 
 
-class ModelRate(PartsRate):
+class ClassRate(PartsRate):
     error_device: str
+
+
+class ModelRate(ClassRate):
     model: str | None
     datasheet_percent: float | None = Field(description="8,760 / MTTF hours, in percent.")
 
@@ -44,10 +47,13 @@ class AgeRate(Rate):
 
 
 class Afr(Report):
-    overall: PartsRate | None
-    by_model: list[ModelRate] = Field(description="Those with the most unit-days first.")
-    by_firmware: list[FirmwareRate]
-    by_age: list[AgeRate]
+    overall: PartsRate | None = None
+    by_class: list[ClassRate] = Field([], description="By name.")
+    by_model: list[ModelRate] = Field([], description="Those with the most unit-days first.")
+    by_firmware: list[FirmwareRate] = Field(
+        [], description="By model, then by the firmware that a part has now."
+    )
+    by_age: list[AgeRate] = Field([], description="The youngest first.")
 
 
 def compute(scope: Scope, options: AfrOptions) -> Afr:
@@ -55,7 +61,7 @@ def compute(scope: Scope, options: AfrOptions) -> Afr:
     everything = population.everything
     if everything.unit_days < FEWEST_UNIT_DAYS:
         summary = f"{wording.too_few(int(everything.unit_days), 'unit-day', FEWEST_UNIT_DAYS)} {NO_PARTS}"
-        return Afr(summary=summary, enough_data=False, overall=None, by_model=[], by_firmware=[], by_age=[])
+        return Afr(summary=summary, enough_data=False)
     mttf = dict(map(split_mttf, options.model_mttf))
 
     def of_model(error_device: str, model: str, lives: Lives) -> ModelRate:
@@ -72,7 +78,7 @@ def compute(scope: Scope, options: AfrOptions) -> Afr:
     ]
     by_model.sort(key=lambda rate: (-rate.unit_days, rate.model or ""))
     by_firmware.sort(key=lambda rate: (rate.model or "", rate.firmware or ""))
-    overall = _rate(everything)
+    overall, by_class = _rate(everything), population.by(lambda make: make.error_device)
     return Afr(
         summary=_summary(overall, by_model),
         enough_data=True,
@@ -80,6 +86,7 @@ def compute(scope: Scope, options: AfrOptions) -> Afr:
         until=population.period.end,
         notes=_notes(scope, options, population, overall),
         overall=overall,
+        by_class=[ClassRate(error_device=name, **dict(_rate(by_class[name]))) for name in sorted(by_class)],
         by_model=by_model,
         by_firmware=by_firmware,
         by_age=_by_age(everything),
@@ -163,15 +170,16 @@ def show(report: Afr) -> views.View:
         views.line("Datasheet", names, (rate.datasheet_percent for rate in models), mode="markers"),
     ]
     by_age = [views.rate_bars([rate.year for rate in ages], ages)]
+    classes: dict[str, PartsRate] = {rate.error_device: rate for rate in report.by_class}
+    if report.overall and len(classes) > 1:
+        classes["all"] = report.overall
     return views.View(
         [
-            views.chart("The commonest models", by_model, x=views.names_axis(), y=views.percent_axis("AFR")),
+            views.ranking("The commonest models", by_model, views.percent_axis("AFR")),
             views.chart("By age", by_age, x=views.names_axis("Year in service"), y=views.percent_axis("AFR")),
         ],
         [
-            views.labelled_table(
-                "In all", "Parts", {"All": report.overall} if report.overall else {}, columns
-            ),
+            views.labelled_table("By class", "Class", classes, columns),
             views.table(
                 "By model",
                 report.by_model,

@@ -15,6 +15,7 @@ from faultbook.reports.statistics.localtime import EPOCH, wall_clock
 from faultbook.tickets.models import Ticket
 
 CURVE_POINTS = 40
+MOST_CURVES = 6
 
 
 class Frequency(BaseModel):
@@ -98,7 +99,7 @@ def show(report: BatchFrequency) -> views.View:
         views.line(
             each.error_device, (at.n for at in each.curve), (at.r for at in each.curve), mode="lines+markers"
         )
-        for each in report.classes
+        for each in report.classes[:MOST_CURVES]
     ]
     return views.View(
         [
@@ -106,7 +107,7 @@ def show(report: BatchFrequency) -> views.View:
                 "Days with N or more failures",
                 curves,
                 x=views.log_axis("N"),
-                y=views.share_axis("Share of days"),
+                y=views.log_axis("Share of days") | {"tickformat": ".3~%"},
             )
         ],
         [

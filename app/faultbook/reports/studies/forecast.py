@@ -119,15 +119,13 @@ def show(report: Forecast) -> views.View:
     def name(need: ModelNeed) -> str:
         return need.model or f"unknown {need.error_device}"
 
-    def stock(title: str, x: str, names: list[str], needs: Sequence[Need]) -> views.Chart:
-        traces = [
+    def stock(names: Sequence[object], needs: Sequence[Need]) -> list[views.Json]:
+        return [
             views.bars("Spares", names, (need.spares for need in needs)),
             views.bars("Expected failures", names, (need.expected_failures for need in needs)),
         ]
-        return views.chart(
-            title, traces, x=views.names_axis(x), y=views.axis(f"Parts in {report.horizon_days} days")
-        )
 
+    parts = views.axis(f"Parts in {wording.count(report.horizon_days, 'day')}")
     columns: Mapping[str, Callable[[Need], str]] = {
         "In service": lambda need: wording.number(need.in_service),
         "Rebuilds at once": lambda need: wording.number(need.concurrent_rebuilds, 2),
@@ -138,8 +136,13 @@ def show(report: Forecast) -> views.View:
     growing = f"With {100 * report.growth:g}% growth a year"
     return views.View(
         [
-            stock("By model", "", [name(need) for need in models], models),
-            stock(growing, "Years from now", [str(each.year) for each in years], years),
+            views.ranking("By model", stock([name(need) for need in models], models), parts),
+            views.chart(
+                growing,
+                stock([each.year for each in years], years),
+                x=views.names_axis("Years from now"),
+                y=parts,
+            ),
         ],
         [
             views.table(

@@ -55,11 +55,11 @@ def compute(scope: Scope, options: Filters) -> Lifecycle:
     classes = sorted((life for life in lives.values() if life.failures), key=lambda life: -life.failures)
     by_server = [life.error_device for life in classes if life.basis == "server"]
     period = scope.period if by_server else population.period
-    notes = (
-        [f"For {wording.listed(by_server)}, the age is the server's and the rate is per server."]
-        if by_server
-        else []
-    )
+    notes = []
+    if by_server:
+        notes.append(f"For {wording.listed(by_server)}, the age is the server's and the rate is per server.")
+    if any(life.pattern for life in classes) and not options.exclude_batches:
+        notes.append(wording.TRY_WITHOUT_BATCHES)
     return Lifecycle(
         summary=_summary(classes),
         enough_data=any(life.pattern for life in classes),
@@ -159,5 +159,5 @@ def _chart(life: Life) -> views.Chart:
         f"{life.error_device}: {life.pattern}",
         [trace],
         x=views.axis("Month in service"),
-        y=views.share_axis(f"Failures per {life.basis}-month"),
+        y=views.share_axis(f"Per {life.basis}-month"),
     )

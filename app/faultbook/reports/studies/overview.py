@@ -142,7 +142,7 @@ def show(report: Overview) -> views.View:
     return views.View(
         [
             _chart(name, groups[name][: views.MOST_BARS])
-            for name in ("Class", "Category", "Root cause")
+            for name in ("Class", "Type", "Category", "Root cause")
             if name in groups
         ],
         [
@@ -179,4 +179,4 @@ def _chart(name: str, shares: list[Share]) -> views.Chart:
     trace = views.bars(
         "Share", (each.name or NOT_RECORDED for each in shares), (each.share for each in shares)
     )
-    return views.chart(f"Share by {name.lower()}", [trace], x=views.names_axis(), y=views.share_axis("Share"))
+    return views.ranking(f"Share by {name.lower()}", [trace], views.share_axis(""))

@@ -14,6 +14,7 @@ from faultbook.reports.results import Report
 from faultbook.reports.scope import Scope, is_repeat
 from faultbook.reports.statistics.chisquare import LEVEL
 from faultbook.reports.statistics.positions import Position, Profile, Spot, Tally, profile_of
+from faultbook.tickets.models import Ticket
 
 MOST_CHARTS = 6
 
@@ -39,7 +40,9 @@ def compute(scope: Scope, options: RackPositionOptions) -> RackPosition:
     return RackPosition(
         summary=_summary(profile, centers),
         enough_data=profile.df is not None,
-        notes=["One position in forty passes two standard deviations by chance. Act on those beyond chance."]
+        notes=[
+            "Luck alone lifts about one position in forty over the line. Act on those marked beyond chance."
+        ]
         if any(each.bad_spots for each in (profile, *centers))
         else [],
         include_repeats=options.include_repeats,
@@ -56,20 +59,16 @@ def _tally(
         Host.rack_position.is_not(None),
         or_(Host.deployed_at.is_(None), Host.deployed_at <= scope.period.end),
     )
-    failures = scope.failures(*place, func.count()).join(Host)
-    if not include_repeats:
-        failures = failures.where(~is_repeat())
-    failed = {
-        (idc, at): count for idc, at, count in scope.session.execute(failures.where(*placed).group_by(*place))
-    }
+    failures = scope.failures(Ticket.host_id, func.count().label("failures")).group_by(Ticket.host_id)
+    each_host = (failures if include_repeats else failures.where(~is_repeat())).subquery()
+    failed = func.coalesce(each_host.c.failures, 0)
+    query = scope.hosts(*place, func.count(), func.sum(failed), func.sum(failed * failed))
+    query = query.outerjoin(each_host, each_host.c.host_id == Host.id).where(*placed).group_by(*place)
     by_idc: dict[str | None, dict[int, Tally]] = defaultdict(dict)
     overall: dict[int, Tally] = defaultdict(Tally)
-    for idc, at, servers in scope.session.execute(
-        scope.hosts(*place, func.count()).where(*placed).group_by(*place)
-    ):
-        by_idc[idc][at] = tally = Tally(servers, failed.get((idc, at), 0))
-        overall[at].servers += tally.servers
-        overall[at].failures += tally.failures
+    for idc, at, *sums in scope.session.execute(query):
+        by_idc[idc][at] = tally = Tally(*map(int, sums))
+        overall[at] += tally
     return by_idc, overall
 
 
@@ -101,10 +100,8 @@ def _summary(overall: Profile, centers: list[DataCenter]) -> str:
             f"Too little data: {wording.count(overall.failures, 'failure')} over "
             f"{wording.count(len(overall.positions), 'position')} cannot show whether position matters."
         )
-    verdict = "depend" if overall.rejects else "show no dependence"
-    sentences = [
-        f"Over the whole selection, failures {verdict} on rack position ({wording.evidence(overall)})."
-    ]
+    verdict = "depend" if overall.adjusted_test.rejects else "show no dependence"
+    sentences = [f"Failures {verdict} on rack position ({wording.evidence(overall.adjusted_test)})."]
     if spots := [spot for spot in overall.bad_spots if spot.significant]:
         named = (f"{spot.rack_position} ({spot.ratio:.1f} times its share)" for spot in spots)
         sentences.append(f"Bad {'spots' if len(spots) > 1 else 'spot'}: {wording.listed(named)}.")
@@ -148,6 +145,8 @@ def show(report: RackPosition) -> views.View:
                     "Servers": lambda profile: wording.number(profile.servers),
                     "Failures": lambda profile: wording.number(profile.failures),
                     **views.TEST_COLUMNS,
+                    "Dispersion": lambda profile: wording.number(profile.dispersion, 2),
+                    "Adjusted p": lambda profile: wording.p_value(profile.adjusted_test.p_value),
                 },
             ),
             views.table(

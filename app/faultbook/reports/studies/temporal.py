@@ -47,9 +47,7 @@ def compute(scope: Scope, options: Filters) -> Temporal:
     if enough and not (local % DAY).any():
         notes.append("Every failure is dated at midnight, so the record seems to hold dates and no times.")
     elif enough and not options.exclude_batches:
-        notes.append(
-            "The tests take failures as independent; one large batch can tip them. Try without batches."
-        )
+        notes.append(wording.TRY_WITHOUT_BATCHES)
     return Temporal(
         summary=f"{_verdict(weekday, 'week', WEEKDAYS)} {_verdict(hour, f'day ({options.timezone})', HOURS)}"
         if enough

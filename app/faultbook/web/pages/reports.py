@@ -18,7 +18,13 @@ from faultbook.runtime.dependencies import Db, Now
 from faultbook.runtime.problems import FieldError
 from faultbook.web.rendering import render
 
-COMMON_FILTERS = ("since", "until", "error_device", "idc", "product_line", "model", "timezone")
+COMMON_FILTERS = ("since", "until", "error_device", "idc", "product_line", "model")
+# Filters that matter enough to one report to be shown without asking.
+PROMINENT_FILTERS = {
+    "temporal": ("timezone", "exclude_batches"),
+    "tbf": ("exclude_batches",),
+    "lifecycle": ("exclude_batches",),
+}
 
 router = APIRouter(prefix="/reports")
 
@@ -56,6 +62,7 @@ def show_report(request: Request, session: Db, actor: Viewer, now: Now, name: st
         section, errors = None, [FieldError.of(error) for error in refusal.errors()]
     else:
         section, errors = lay_out(name, run_report(session, actor, name, options, now), options), []
+    folded = Filters.model_fields.keys() - {*COMMON_FILTERS, *PROMINENT_FILTERS.get(name, ())}
     choices = filter_choices(session, actor)
     return render(
         request,
@@ -65,9 +72,8 @@ def show_report(request: Request, session: Db, actor: Viewer, now: Now, name: st
         topics=TOPICS,
         section=section,
         errors=errors,
-        common=[each for each in controls if each.name in COMMON_FILTERS],
-        own=[each for each in controls if each.name not in Filters.model_fields],
-        further=[each for each in controls if each.name in Filters.model_fields.keys() - COMMON_FILTERS],
+        shown=[each for each in controls if each.name not in folded],
+        further=[each for each in controls if each.name in folded],
         given=given,
         filters={field: value for field, value in given.items() if field in Filters.model_fields},
         suggestions={"idc": choices.idcs, "product_line": choices.product_lines, "timezone": _time_zones()},
