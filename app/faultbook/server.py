@@ -9,6 +9,7 @@ from fastapi.routing import APIRoute
 from sqlalchemy import text
 
 from faultbook.access.dependencies import current_actor
+from faultbook.access.identifying import StrangersUnread
 from faultbook.runtime.bodies import BoundedBodies
 from faultbook.runtime.broker import make_celery, make_waker
 from faultbook.runtime.clock import Clock, utc_now
@@ -16,6 +17,7 @@ from faultbook.runtime.database import make_engine
 from faultbook.runtime.dependencies import Db, Runtime
 from faultbook.runtime.discovery import modules_named
 from faultbook.runtime.headers import SecurityHeaders
+from faultbook.runtime.observing import ObservedRequests
 from faultbook.runtime.problems import MEDIA_TYPE, Problem, answer_errors
 from faultbook.runtime.settings import Settings
 from faultbook.runtime.waking import make_sessions
@@ -63,8 +65,9 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
         generate_unique_id_function=_operation_id,
     )
     app.state.runtime = runtime
-    app.add_middleware(BoundedBodies)
-    app.add_middleware(SecurityHeaders)
+    # The last is the outermost.
+    for middleware in (StrangersUnread, BoundedBodies, SecurityHeaders, ObservedRequests):
+        app.add_middleware(middleware)
     answer_errors(app, render_problem)
 
     # The guard stands here too, so that a route which forgets its own is still closed to strangers.

@@ -33,6 +33,11 @@ class Actor:
     user_id: int | None = None
     token_id: int | None = None
 
+    @property
+    def credential(self) -> str | int:
+        """What a rate is counted against. All of a host's credentials count as one."""
+        return self.name if self.hostname else self.token_id or self.name
+
     def can(self, permission: Permission) -> bool:
         return permission in PERMISSIONS[self.role]
 

@@ -4,38 +4,29 @@ from collections.abc import Awaitable, Callable
 from typing import Annotated
 
 from fastapi import Depends, Request, Response
-from fastapi.concurrency import run_in_threadpool
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.security import HTTPBearer
 
 from faultbook.access.actor import Actor, Permission
+from faultbook.access.identifying import SESSION_COOKIE, identify
 from faultbook.access.secrets import same_secret
-from faultbook.access.sign_in import SESSION_LIFETIME, csrf_token_of, signed_in_actor
-from faultbook.access.tokens import actor_from_settings, authenticate
-from faultbook.runtime.dependencies import CurrentRuntime, Db, Now
-from faultbook.runtime.errors import Forbidden, Unauthenticated
+from faultbook.access.sign_in import SESSION_LIFETIME
+from faultbook.runtime.errors import Forbidden
 
-SESSION_COOKIE = "faultbook_session"
 CSRF_FIELD, CSRF_HEADER = "csrf_token", "X-CSRF-Token"
 
-Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+
+class _CurrentActor(HTTPBearer):
+    """An `HTTPBearer`, so that the OpenAPI document says how to authenticate."""
+
+    async def __call__(self, request: Request) -> Actor:  # type: ignore[override]
+        actor = await identify(request)
+        if hasattr(request.state, "csrf_token"):
+            await _check_csrf(request)
+        request.state.actor = actor
+        return actor
 
 
-async def current_actor(
-    request: Request, bearer: Bearer, runtime: CurrentRuntime, session: Db, now: Now
-) -> Actor:
-    if bearer:
-        actor = actor_from_settings(runtime.settings, bearer.credentials)
-        actor = actor or await run_in_threadpool(authenticate, session, bearer.credentials, now)
-    elif secret := request.cookies.get(SESSION_COOKIE):
-        actor = await run_in_threadpool(signed_in_actor, session, secret, now)
-        request.state.csrf_token = csrf_token_of(secret)
-        await _check_csrf(request)
-    else:
-        raise Unauthenticated("Send a token, as `Authorization: Bearer TOKEN`.")
-    request.state.actor = actor
-    return actor
-
-
+current_actor = _CurrentActor(scheme_name="token")
 AnyActor = Annotated[Actor, Depends(current_actor)]
 
 

@@ -11,7 +11,7 @@ from faultbook.access.passwords import password_matches
 from faultbook.access.secrets import digest, new_secret
 from faultbook.access.users import actor_of
 from faultbook.events.service import audit
-from faultbook.runtime.errors import Throttled, Unauthenticated
+from faultbook.runtime.errors import Refusal, Throttled, Unauthenticated
 from faultbook.runtime.fields import storable
 
 SESSION_LIFETIME = timedelta(days=14)
@@ -56,12 +56,14 @@ def sign_out(session: Session, secret: str) -> None:
     session.execute(delete(SignIn).filter_by(secret_hash=digest(secret)))
 
 
-def signed_in_actor(session: Session, secret: str, now: datetime) -> Actor:
-    query = select(User).join(SignIn).where(SignIn.secret_hash == digest(secret), SignIn.expires_at > now)
-    user = session.scalar(query.where(~User.disabled))
-    if user is None:
-        raise Unauthenticated("The session has ended. Sign in again.")
-    return actor_of(user)
+def signed_in_actors(session: Session, offered: list[tuple[str, datetime]]) -> list[Actor | Refusal]:
+    """For each cookie's secret, at its time."""
+    found: list[Actor | Refusal] = []
+    for secret, now in offered:
+        query = select(User).join(SignIn).where(SignIn.secret_hash == digest(secret), SignIn.expires_at > now)
+        user = session.scalar(query.where(~User.disabled))
+        found.append(actor_of(user) if user else Unauthenticated("The session has ended. Sign in again."))
+    return found
 
 
 def csrf_token_of(secret: str) -> str:

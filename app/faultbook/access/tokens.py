@@ -1,23 +1,29 @@
 """API tokens. Only their hashes are stored."""
 
 from datetime import datetime
+from typing import Any
 
-from sqlalchemy import delete, select
+from sqlalchemy import delete, select, text
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import PERMISSIONS, Actor
 from faultbook.access.models import Token, User
 from faultbook.access.schemas import ADMIN_TOKEN_NAME, LOCAL_NAME, NewToken, TokenIn, TokenOut
 from faultbook.access.secrets import digest, new_secret, same_secret
-from faultbook.access.users import actor_of, check_scope, get_user
+from faultbook.access.users import check_scope, get_user
 from faultbook.events.service import audit
-from faultbook.runtime.errors import Forbidden, Invalid, NotFound, Unauthenticated
+from faultbook.runtime.errors import Forbidden, Invalid, NotFound, Refusal, Unauthenticated
 from faultbook.runtime.paging import Page, Paging
 from faultbook.runtime.settings import Settings
 
 PREFIX = "fb_"
 # More than one, so that two agents under one name do not lock each other out in turn.
 CREDENTIALS_A_HOST = 3
+_WITH_OWNERS = text("""
+    SELECT tokens.*, users.name AS owner, users.role AS owner_role, users.product_lines AS owner_lines,
+        users.disabled AS owner_disabled
+    FROM tokens LEFT JOIN users ON users.id = user_id WHERE secret_hash = ANY(:digests)
+""")
 
 
 def actor_from_settings(settings: Settings, secret: str) -> Actor | None:
@@ -27,28 +33,33 @@ def actor_from_settings(settings: Settings, secret: str) -> Actor | None:
     return None
 
 
-def authenticate(session: Session, secret: str, now: datetime) -> Actor:
-    query = select(Token, User).outerjoin(User).where(Token.secret_hash == digest(secret))
-    token, user = session.execute(query).first() or (None, None)
+def authenticate(session: Session, offered: list[tuple[str, datetime]]) -> list[Actor | Refusal]:
+    """For each secret, at its time. Nothing is cached, so a revoked token stops working at once."""
+    digests = [digest(secret) for secret, _ in offered]
+    known = {row.secret_hash: row for row in session.execute(_WITH_OWNERS, {"digests": digests})}
+    return [_actor_of(known.get(each), now) for each, (_, now) in zip(digests, offered, strict=True)]
+
+
+def _actor_of(token: Any, now: datetime) -> Actor | Refusal:
     if token is None:
-        raise Unauthenticated("The token is not known.")
-    if token.revoked_at or (user and user.disabled):
-        raise Unauthenticated("The token has been revoked.")
+        return Unauthenticated("The token is not known.")
+    if token.revoked_at or token.owner_disabled:
+        return Unauthenticated("The token has been revoked.")
     if token.expires_at and token.expires_at <= now:
-        raise Unauthenticated("The token has expired.")
+        return Unauthenticated("The token has expired.")
     lines = None if token.product_lines is None else tuple(token.product_lines)
-    if user is None:
+    if token.user_id is None:
         return Actor(
             token.name, token.role, lines, automated=True, hostname=token.hostname, token_id=token.id
         )
 
     # A person's token shrinks with its owner's rights.
-    owner = actor_of(user)
-    role = token.role if PERMISSIONS[token.role] <= PERMISSIONS[owner.role] else owner.role
+    role = token.role if PERMISSIONS[token.role] <= PERMISSIONS[token.owner_role] else token.owner_role
     if not PERMISSIONS[role] <= PERMISSIONS[token.role]:
-        raise Unauthenticated("The token's owner no longer has its role.")
-    lines = owner.product_lines if lines is None else tuple(filter(owner.sees, lines))
-    return Actor(user.name, role, lines, user_id=user.id, token_id=token.id)
+        return Unauthenticated("The token's owner no longer has its role.")
+    if token.owner_lines is not None:
+        lines = tuple(line for line in token.owner_lines if lines is None or line in lines)
+    return Actor(token.owner, role, lines, user_id=token.user_id, token_id=token.id)
 
 
 def create_token(session: Session, actor: Actor, given: TokenIn, now: datetime) -> NewToken:

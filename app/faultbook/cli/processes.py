@@ -1,13 +1,17 @@
 """The commands that run Faultbook."""
 
 import os
+from contextlib import ExitStack
+from logging.config import dictConfig
 from pathlib import Path
-from typing import Annotated
+from tempfile import TemporaryDirectory
+from typing import Annotated, Any
 
 import typer
 
 from faultbook.cli.database import database_engine, database_session, local_settings, readable_errors
 from faultbook.cli.output import say
+from faultbook.runtime.logs import log_config
 
 app = typer.Typer()
 PANEL = "Run Faultbook"
@@ -42,17 +46,24 @@ def serve(
     """Run the API and the pages."""
     import uvicorn
 
-    _prepare_process()
-    uvicorn.run(
-        "faultbook.server:create_app",
-        factory=True,
-        host=host,
-        port=port,
-        workers=processes,
-        access_log=False,
-        server_header=False,
-        timeout_graceful_shutdown=5,
-    )
+    logs = _prepare_process()
+    with ExitStack() as cleanup:
+        if processes > 1:
+            # Lets any process answer /metrics for all of them.
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = cleanup.enter_context(
+                TemporaryDirectory(prefix="faultbook-")
+            )
+        uvicorn.run(
+            "faultbook.server:create_app",
+            factory=True,
+            host=host,
+            port=port,
+            workers=processes,
+            log_config=logs,
+            access_log=False,
+            server_header=False,
+            timeout_graceful_shutdown=5,
+        )
 
 
 @app.command(rich_help_panel=PANEL)
@@ -83,16 +94,20 @@ def migrate() -> None:
     say("The database is up to date.")
 
 
-def _prepare_process() -> None:
-    """Check the schema, and pass the addresses found on to the application, which reads the environment."""
+def _prepare_process() -> dict[str, Any]:
+    """Check the schema, put the addresses found in the environment, and return the logging setup."""
     settings = local_settings()
     with database_session(settings):
         os.environ["FAULTBOOK_DATABASE_URL"] = settings.require_database_url()
         os.environ["FAULTBOOK_REDIS_URL"] = settings.require_redis_url()
+    return log_config(settings.log_level)
 
 
 def _run_celery(*arguments: str) -> None:
-    _prepare_process()
+    logs = _prepare_process()
+    from celery.signals import setup_logging
+
     from faultbook.worker import celery
 
-    celery.start(["--quiet", *arguments, "--loglevel=WARNING"])
+    setup_logging.connect(lambda **_: dictConfig(logs), weak=False)
+    celery.start(["--quiet", *arguments])

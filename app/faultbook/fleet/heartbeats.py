@@ -1,8 +1,9 @@
 """Takes in what an agent says of itself and its host."""
 
 from datetime import datetime, timedelta
+from typing import Any, NamedTuple
 
-from sqlalchemy import select, text, update
+from sqlalchemy import text, update
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
@@ -10,7 +11,7 @@ from faultbook.access.tokens import issue_host_credential
 from faultbook.fleet.schemas import Credential, Heartbeat, InventoryIn
 from faultbook.inventory.hosts import create_and_lock_hosts
 from faultbook.inventory.identity import real_serial
-from faultbook.inventory.models import Host, Placement
+from faultbook.inventory.models import Placement
 from faultbook.inventory.sightings import Sighting, note_removals, record_sightings
 from faultbook.repairs.swaps import Swap, apply_swap
 from faultbook.runtime.bulk import as_json
@@ -19,7 +20,7 @@ from faultbook.tickets.intake import clock_offset, true_time
 from faultbook.workload.store import store_workload
 
 MISSED_BEFORE_SILENT = 3
-_HOST = text("SELECT id, product_line FROM hosts WHERE hostname = :hostname")
+_HOSTS = text("SELECT hostname, id, product_line FROM hosts WHERE hostname = ANY(:hostnames)")
 _CHANGING = (
     "agent_version last_seen silent_after clock_offset_seconds sources blind_sources temperatures spool"
 )
@@ -29,41 +30,66 @@ _STORE_AGENT = text(f"""
 """)
 
 
+class Heard(NamedTuple):
+    actor: Actor
+    beat: Heartbeat
+    now: datetime
+
+
 def enrol(session: Session, actor: Actor, hostname: str, now: datetime) -> Credential:
     if actor.hostname:
         raise Forbidden("This token is a host's credential already.")
-    if actor.product_lines is not None:
-        _own_host(session, actor, hostname)
+    if refusal := _refusal(actor, hostname, _known_hosts(session, [hostname])):
+        raise refusal
     return Credential(hostname=hostname, token=issue_host_credential(session, actor, hostname, now))
 
 
-def record_heartbeat(session: Session, actor: Actor, beat: Heartbeat, now: datetime) -> None:
-    host_id = _own_host(session, actor, beat.hostname)
-    if host_id is None or beat.inventory or beat.workload:
-        create_and_lock_hosts(session, {beat.hostname: {}})
-        host_id = host_id or session.execute(select(Host.id).filter_by(hostname=beat.hostname)).scalar_one()
-    row = {
+def record_heartbeats(session: Session, heard: list[Heard]) -> list[Forbidden | None]:
+    hosts = _known_hosts(session, [each.beat.hostname for each in heard])
+    refusals = [_refusal(each.actor, each.beat.hostname, hosts) for each in heard]
+    accepted = [each for each, refusal in zip(heard, refusals, strict=True) if not refusal]
+    beats = [each.beat for each in accepted]
+    if changing := {
+        beat.hostname for beat in beats if beat.hostname not in hosts or beat.inventory or beat.workload
+    }:
+        create_and_lock_hosts(session, {hostname: {} for hostname in changing})
+        hosts |= _known_hosts(session, list(changing - hosts.keys()))
+
+    workloads = []
+    for _, beat, now in accepted:
+        host_id = hosts[beat.hostname].id
+        if beat.inventory:
+            _store_inventory(session, host_id, beat.inventory, now, clock_offset(beat.sent_at, now))
+        workloads += [(host_id, day) for day in beat.workload or ()]
+    store_workload(session, workloads, heard[-1].now)
+    # One row for each host, in a fixed order, so that two transactions never wait for each other.
+    rows = {hosts[each.beat.hostname].id: _agent_row(each.beat, each.now) for each in accepted}
+    session.execute(_STORE_AGENT, {"rows": as_json([{"host_id": key, **rows[key]} for key in sorted(rows)])})
+    return refusals
+
+
+def _known_hosts(session: Session, hostnames: list[str]) -> dict[str, Any]:
+    return (
+        {row.hostname: row for row in session.execute(_HOSTS, {"hostnames": hostnames})} if hostnames else {}
+    )
+
+
+def _refusal(actor: Actor, hostname: str, hosts: dict[str, Any]) -> Forbidden | None:
+    if actor.hostname not in (None, hostname):
+        return Forbidden(f"This credential speaks only for {actor.hostname}.")
+    if not actor.sees(hosts[hostname].product_line if hostname in hosts else None):
+        return Forbidden(f"{hostname} is not a host of your product lines.")
+    return None
+
+
+def _agent_row(beat: Heartbeat, now: datetime) -> dict[str, Any]:
+    return {
         **beat.model_dump(include={"agent_version", "sources", "temperatures", "spool"}),
-        "host_id": host_id,
         "last_seen": now,
         "silent_after": now + timedelta(seconds=MISSED_BEFORE_SILENT * beat.interval_seconds),
         "clock_offset_seconds": round(((beat.sent_at or now) - now).total_seconds()),
         "blind_sources": [source.name for source in beat.sources if source.state == "no_reading"],
     }
-    session.execute(_STORE_AGENT, {"rows": as_json([row])})
-    if beat.inventory:
-        _store_inventory(session, host_id, beat.inventory, now, clock_offset(beat.sent_at, now))
-    if beat.workload:
-        store_workload(session, host_id, beat.workload, now)
-
-
-def _own_host(session: Session, actor: Actor, hostname: str) -> int | None:
-    if actor.hostname not in (None, hostname):
-        raise Forbidden(f"This credential speaks only for {actor.hostname}.")
-    host_id, product_line = session.execute(_HOST, {"hostname": hostname}).first() or (None, None)
-    if not actor.sees(product_line):
-        raise Forbidden(f"{hostname} is not a host of your product lines.")
-    return host_id
 
 
 def _store_inventory(

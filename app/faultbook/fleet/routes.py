@@ -4,10 +4,11 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Response
 
 from faultbook.access.dependencies import Administrator, AnyActor, Sender, Viewer
+from faultbook.access.identifying import charge
 from faultbook.events.service import audit
 from faultbook.fleet import health, heartbeats
 from faultbook.fleet.schemas import AgentOut, AgentQuery, Credential, EnrolmentIn, Heartbeat
-from faultbook.runtime.dependencies import Db, Now
+from faultbook.runtime.dependencies import CurrentRuntime, Db, Now
 from faultbook.runtime.paging import Page
 
 router = APIRouter(tags=["agents"])
@@ -21,8 +22,9 @@ def enrol_agent(session: Db, actor: Sender, now: Now, body: EnrolmentIn) -> Cred
 
 
 @router.post("/agents/heartbeat")
-def post_heartbeat(session: Db, actor: Sender, now: Now, beat: Heartbeat) -> dict[str, str]:
-    heartbeats.record_heartbeat(session, actor, beat, now)
+async def post_heartbeat(runtime: CurrentRuntime, actor: Sender, now: Now, beat: Heartbeat) -> dict[str, str]:
+    charge(runtime, actor, beat.rows(), now)
+    await runtime.shared(heartbeats.record_heartbeats).submit(heartbeats.Heard(actor, beat, now), beat.rows())
     return {}
 
 

@@ -66,6 +66,9 @@ class Heartbeat(Input):
     inventory: InventoryIn | None = None
     workload: list[WorkloadDayIn] | None = Field(None, max_length=20_000)
 
+    def rows(self) -> int:
+        return len(self.workload or ()) + (len(self.inventory.parts) if self.inventory else 0)
+
 
 class AgentOut(BaseModel):
     hostname: str

@@ -7,6 +7,9 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 MAX_BODY_BYTES = 16 * 2**20
+# Parsed, a body of tiny values takes thirty times its size. These bytes precede every JSON value.
+MAX_VALUES = 1_500_000
+_VALUE_MARKS = (b",", b"[", b"{")
 # Uploads stream to storage under a limit of their own.
 UPLOAD_PATHS = ("/api/v1/imports", "/imports")
 
@@ -30,6 +33,7 @@ class _Body:
         self._gzip = zlib.decompressobj(16 + zlib.MAX_WBITS) if self._encoding == "gzip" else None
         self._received = 0
         self._unpacked = 0
+        self._values = 0
 
     async def receive(self) -> Message:
         if self._encoding not in ("identity", "gzip"):
@@ -49,6 +53,9 @@ class _Body:
             raise HTTPException(
                 413, f"The body is over {MAX_BODY_BYTES >> 20} MiB. Send fewer items at once."
             )
+        self._values += sum(map(chunk.count, _VALUE_MARKS))
+        if self._values > MAX_VALUES:
+            raise HTTPException(413, f"The body holds over {MAX_VALUES:,} values. Send fewer items at once.")
         if self._gzip and not self._gzip.eof and not message.get("more_body"):
             raise HTTPException(400, "The gzipped body is cut short.")
         return {**message, "body": chunk}

@@ -58,7 +58,8 @@ def make_engine(database_url: str, connections: int = 4) -> Engine:
     return create_engine(
         url.set(drivername="postgresql+psycopg"),
         pool_size=connections,
-        max_overflow=connections,
+        # For transactions that requests share, and jobs' locks.
+        max_overflow=16,
         pool_pre_ping=True,
         pool_use_lifo=True,
         hide_parameters=True,

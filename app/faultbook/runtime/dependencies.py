@@ -3,7 +3,7 @@
 from collections.abc import AsyncIterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 import anyio
 from fastapi import Depends
@@ -12,7 +12,9 @@ from fastapi.requests import HTTPConnection
 from sqlalchemy.orm import Session, sessionmaker
 
 from faultbook.runtime.clock import Clock
+from faultbook.runtime.rates import Rates
 from faultbook.runtime.settings import Settings
+from faultbook.runtime.sharing import Item, Result, SharedTransactions, Work
 
 
 @dataclass
@@ -25,9 +27,17 @@ class Runtime:
     # Requests wait for a connection here, not in a thread: if every thread waited for the pool, the
     # requests that hold its connections could never finish.
     database_turns: anyio.Semaphore = field(init=False)
+    rates: Rates = field(default_factory=Rates)
+    _shared: dict[object, SharedTransactions[Any, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.database_turns = anyio.Semaphore(self.settings.database_connections)
+
+    def shared(self, work: Work[Item, Result]) -> SharedTransactions[Item, Result]:
+        """For busy paths, in place of a `Db` for each request."""
+        if work not in self._shared:
+            self._shared[work] = SharedTransactions(self.sessions, work)
+        return self._shared[work]
 
 
 async def _runtime(request: HTTPConnection) -> Runtime:

@@ -2,9 +2,9 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
-from pydantic import SecretStr
+from pydantic import Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from faultbook.runtime.errors import SetupError
@@ -37,7 +37,11 @@ class Settings(EnvironmentSettings):
     admin_token: SecretStr | None = None
     # Made anew by each `faultbook up`, for commands run on the same machine.
     local_token: SecretStr | None = None
-    database_connections: int = 16
+    database_connections: int = Field(16, ge=1)
+    # Requests or FOTs a second, for an enrolled host's credential and for any other.
+    host_rate: float = Field(100, gt=0)
+    token_rate: float = Field(50_000, gt=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     def require_database_url(self) -> str:
         if not self.database_url:

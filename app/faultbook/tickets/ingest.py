@@ -1,11 +1,12 @@
 """Stores FOTs, with a fixed number of statements however many there are."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
 
+import prometheus_client
 from psycopg.errors import DeadlockDetected, UniqueViolation
 from sqlalchemy import select, text
 from sqlalchemy.exc import DBAPIError
@@ -26,6 +27,7 @@ from faultbook.tickets.schemas import FotResult
 from faultbook.tickets.terms import Source
 
 ATTEMPTS = 4
+FOTS_RECEIVED = prometheus_client.Counter("faultbook_fots", "FOTs received, by their result.", ["status"])
 _FOT_COLUMNS = [
     column.name for column in Fot.__table__.columns if column.name not in ("ticket_id", "received_at")
 ]
@@ -37,22 +39,40 @@ _CANDIDATES = text(f"""
 """)
 
 
+@dataclass(frozen=True)
+class Delivery:
+    """One request's FOTs, as JSON objects or `FotIn`s."""
+
+    actor: Actor
+    fots: Iterable[Any]
+    now: datetime
+    source: Source
+    sent_at: datetime | None = None
+
+
 def ingest(
-    session: Session,
-    actor: Actor,
-    fots: Iterable[Any],
-    now: datetime,
-    *,
-    source: Source = "api",
-    sent_at: datetime | None = None,
+    session: Session, actor: Actor, fots: Iterable[Any], now: datetime, *, source: Source = "api"
 ) -> list[FotResult]:
-    """Store `fots` (JSON objects or `FotIn`s), and give one result for each. The caller commits."""
-    read = within_scope(session, actor, read_fots(fots, actor, now, source, sent_at))
-    stored = iter(store_reports(session, [each for each in read if isinstance(each, Report)], now))
-    return [next(stored) if isinstance(each, Report) else each for each in read]
+    """Store `fots`, and give one result for each. The caller commits."""
+    return ingest_deliveries(session, [Delivery(actor, fots, now, source)])[0]
 
 
-def within_scope(session: Session, actor: Actor, read: list[Report | FotResult]) -> list[Report | FotResult]:
+def ingest_deliveries(session: Session, deliveries: list[Delivery]) -> list[list[FotResult]]:
+    read = [
+        _within_scope(
+            session, each.actor, read_fots(each.fots, each.actor, each.now, each.source, each.sent_at)
+        )
+        for each in deliveries
+    ]
+    reports = [each for fots in read for each in fots if isinstance(each, Report)]
+    stored = iter(store_reports(session, reports, deliveries[-1].now))
+    results = [[next(stored) if isinstance(each, Report) else each for each in fots] for fots in read]
+    for status, count in Counter(result.status for each in results for result in each).items():
+        FOTS_RECEIVED.labels(status).inc(count)
+    return results
+
+
+def _within_scope(session: Session, actor: Actor, read: list[Report | FotResult]) -> list[Report | FotResult]:
     if actor.product_lines is None:
         return read
     named = among(Host.hostname, {each.hostname for each in read if isinstance(each, Report)})

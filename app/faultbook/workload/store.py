@@ -83,12 +83,12 @@ _STORE = text(f"""
 """)
 
 
-def store_workload(session: Session, host_id: int, days: Sequence[WorkloadDayIn], now: datetime) -> None:
-    """The caller holds the host's lock."""
+def store_workload(session: Session, days: Sequence[tuple[int, WorkloadDayIn]], now: datetime) -> None:
+    """Each day comes after its host's id. The caller holds those hosts' locks."""
     # An older day's row is gone, so it could be counted twice.
     oldest, newest = _oldest_kept_day(now), now.date() + timedelta(days=1)
-    rows: dict[tuple[str, date], dict[str, Any]] = {}
-    for day in sorted(days, key=lambda day: day.samples):
+    rows: dict[tuple[int, str, date], dict[str, Any]] = {}
+    for host_id, day in sorted(days, key=lambda each: each[1].samples):
         serial, slot = real_serial(day.serial), slot_of(day.position)
         if oldest <= day.day <= newest and (identity := serial or slot):
             disk = {
@@ -97,7 +97,7 @@ def store_workload(session: Session, host_id: int, days: Sequence[WorkloadDayIn]
                 "component_serial": serial,
                 "component_model": day.model,
             }
-            rows[identity, day.day] = {**vars(day), **disk, "host_id": host_id, "last_day": day.day}
+            rows[host_id, identity, day.day] = {**vars(day), **disk, "host_id": host_id, "last_day": day.day}
     if rows:
         session.execute(_STORE, {"rows": as_json(list(rows.values()))})
 

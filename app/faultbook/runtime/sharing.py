@@ -1,0 +1,112 @@
+"""Lets concurrent requests share one transaction.
+
+Most of the cost of a small write is its round trips and its commit. While one transaction runs,
+requests gather for the next, so a quiet server adds no delay and a busy one does less work for each.
+"""
+
+import asyncio
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+from sqlalchemy import exc
+from sqlalchemy.orm import Session, sessionmaker
+
+from faultbook.runtime.errors import Refusal, Unavailable
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+# One result for each item, in order. A refusal in its place is raised in that request alone.
+Work = Callable[[Session, list[Item]], Sequence[Result | Refusal]]
+
+LANES = 3
+MOST_WEIGHT_AT_ONCE = 1000
+MOST_WEIGHT_WAITING = 100_000
+# A transaction that takes longer may be waiting for a lock, so the next does not wait for it.
+PATIENCE_SECONDS = 0.1
+
+
+@dataclass
+class _Request:
+    item: Any
+    weight: int
+    answer: Future[Any] = field(default_factory=Future)
+
+
+class SharedTransactions(Generic[Item, Result]):
+    def __init__(self, sessions: sessionmaker[Session], work: Work[Item, Result]) -> None:
+        self._sessions, self._work = sessions, work
+        self._threads = ThreadPoolExecutor(LANES, work.__name__)
+        self._lock = threading.Lock()
+        self._waiting: deque[_Request] = deque()
+        self._weight = self._lanes = 0
+        self._last_start = 0.0
+
+    async def submit(self, item: Item, weight: int = 1) -> Result:
+        """Returns after the commit. `weight` is roughly the number of rows."""
+        request = _Request(item, max(weight, 1))
+        with self._lock:
+            if self._weight > MOST_WEIGHT_WAITING:
+                raise Unavailable("The server has more work waiting than it can hold.", retry_after=10)
+            self._waiting.append(request)
+            self._weight += request.weight
+            if self._needs_a_lane():
+                self._lanes += 1
+                self._last_start = time.monotonic()
+                self._threads.submit(self._drain)
+        result: Result = await asyncio.wrap_future(request.answer)
+        return result
+
+    def _needs_a_lane(self) -> bool:
+        is_held_up = time.monotonic() - self._last_start > PATIENCE_SECONDS
+        return not self._lanes or (
+            self._lanes < LANES and (is_held_up or self._weight >= MOST_WEIGHT_AT_ONCE // 2)
+        )
+
+    def _drain(self) -> None:
+        while requests := self._take():
+            self._answer([each for each in requests if each.answer.set_running_or_notify_cancel()])
+
+    def _take(self) -> list[_Request]:
+        requests, weight = [], 0
+        with self._lock:
+            while self._waiting and weight < MOST_WEIGHT_AT_ONCE:
+                requests.append(self._waiting.popleft())
+                weight += requests[-1].weight
+            self._weight -= weight
+            if requests:
+                self._last_start = time.monotonic()
+            else:
+                self._lanes -= 1
+        return requests
+
+    def _answer(self, requests: list[_Request]) -> None:
+        try:
+            with self._sessions.begin() as session:
+                results = list(
+                    zip(requests, self._work(session, [each.item for each in requests]), strict=True)
+                )
+        except Exception as error:
+            # Unless the database is away, one request may be to blame, and must not cost the others.
+            if len(requests) > 1 and not _is_outage(error):
+                for request in requests:
+                    self._answer([request])
+                return
+            for request in requests:
+                request.answer.set_exception(error)
+            return
+        for request, result in results:
+            if isinstance(result, Refusal):
+                request.answer.set_exception(result)
+            else:
+                request.answer.set_result(result)
+
+
+def _is_outage(error: Exception) -> bool:
+    if isinstance(error, exc.OperationalError):
+        return error.connection_invalidated or getattr(error.orig, "sqlstate", None) is None
+    return isinstance(error, exc.TimeoutError)
