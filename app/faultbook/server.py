@@ -13,6 +13,7 @@ from faultbook.access.identifying import StrangersUnread
 from faultbook.runtime.bodies import BoundedBodies
 from faultbook.runtime.broker import make_celery, make_waker
 from faultbook.runtime.clock import Clock, utc_now
+from faultbook.runtime.collector import collect_less_often
 from faultbook.runtime.database import make_engine
 from faultbook.runtime.dependencies import Db, Runtime
 from faultbook.runtime.discovery import modules_named
@@ -20,6 +21,7 @@ from faultbook.runtime.headers import SecurityHeaders
 from faultbook.runtime.observing import ObservedRequests
 from faultbook.runtime.problems import MEDIA_TYPE, Problem, answer_errors
 from faultbook.runtime.settings import Settings
+from faultbook.runtime.sharing import LANES
 from faultbook.runtime.waking import make_sessions
 from faultbook.web.site import add_pages, render_problem
 
@@ -44,9 +46,10 @@ def is_ready(session: Db) -> dict[str, str]:
 
 
 def make_runtime(settings: Settings, clock: Clock = utc_now) -> Runtime:
-    engine = make_engine(settings.require_database_url(), settings.database_connections)
+    url = settings.require_database_url()
+    engine, shared = make_engine(url, settings.database_connections), make_engine(url, 2 * LANES, by_key=True)
     waker = make_waker(make_celery(settings.redis_url)) if settings.redis_url else None
-    return Runtime(settings, make_sessions(engine, waker), clock)
+    return Runtime(settings, make_sessions(engine, waker), make_sessions(shared, waker), clock)
 
 
 def create_app(runtime: Runtime | None = None) -> FastAPI:
@@ -54,8 +57,9 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
+        collect_less_often()
         yield
-        app.state.runtime.sessions.kw["bind"].dispose()
+        app.state.runtime.close()
 
     app = FastAPI(
         title="Faultbook",

@@ -5,7 +5,7 @@ from datetime import timedelta
 
 import pytest
 from fastapi.testclient import TestClient
-from sqlalchemy import event
+from sqlalchemy import Engine, event
 
 from faultbook.access.actor import SYSTEM_ACTOR
 from faultbook.access.models import User
@@ -38,7 +38,7 @@ def clock():
 def runtime(database_url, clock):
     runtime = make_runtime(Settings(database_url=database_url, admin_token=ADMIN_TOKEN), clock)
     yield runtime
-    runtime.sessions.kw["bind"].dispose()
+    runtime.close()
 
 
 @pytest.fixture
@@ -109,7 +109,7 @@ def link(run):
 
 
 @pytest.fixture
-def counting_queries(runtime):
+def counting_queries():
     """`with counting_queries() as statements:`"""
 
     @contextmanager
@@ -119,11 +119,10 @@ def counting_queries(runtime):
         def note(connection, cursor, statement, *rest):
             statements.append(statement)
 
-        engine = runtime.sessions.kw["bind"]
-        event.listen(engine, "before_cursor_execute", note)
+        event.listen(Engine, "before_cursor_execute", note)
         try:
             yield statements
         finally:
-            event.remove(engine, "before_cursor_execute", note)
+            event.remove(Engine, "before_cursor_execute", note)
 
     return counting

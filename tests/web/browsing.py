@@ -6,9 +6,9 @@ import re
 from axe_playwright_python.sync_playwright import Axe
 from fastapi.testclient import TestClient
 
-from faultbook.access.dependencies import CSRF_HEADER, SESSION_COOKIE
+from faultbook.access.dependencies import CSRF_HEADER
 from faultbook.access.models import User
-from faultbook.access.sign_in import csrf_token_of, start_session
+from faultbook.access.sign_in import SESSION_COOKIE, csrf_token_of, start_session
 from tests.support.records import NOW, ok
 
 MARKUP = "<img src=x onerror=alert(1)><b>bold</b>"

@@ -8,12 +8,10 @@ from fastapi.security.utils import get_authorization_scheme_param
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from faultbook.access.actor import Actor
-from faultbook.access.sign_in import csrf_token_of, signed_in_actors
+from faultbook.access.sign_in import SESSION_COOKIE, csrf_token_of, signed_in_actors
 from faultbook.access.tokens import actor_from_settings, authenticate
 from faultbook.runtime.dependencies import Runtime
 from faultbook.runtime.errors import Unauthenticated
-
-SESSION_COOKIE = "faultbook_session"
 
 
 async def identify(request: HTTPConnection) -> Actor:

@@ -14,6 +14,7 @@ from faultbook.events.service import audit
 from faultbook.runtime.errors import Refusal, Throttled, Unauthenticated
 from faultbook.runtime.fields import storable
 
+SESSION_COOKIE = "faultbook_session"
 SESSION_LIFETIME = timedelta(days=14)
 THROTTLE_WINDOW = timedelta(minutes=15)
 # A stranger's guesses lock a name only for their own address, until many addresses join in.

@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from faultbook.runtime.errors import Invalid, SetupError
 
@@ -13,13 +16,18 @@ if TYPE_CHECKING:
     from faultbook.runtime.settings import Settings
 
 
-def local_settings() -> "Settings":
+DataDir = Annotated[
+    Path | None, typer.Option(envvar="FAULTBOOK_DATA_DIR", help="Where `up` stores everything.")
+]
+
+
+def local_settings(data_dir: Path | None = None) -> "Settings":
     from faultbook.runtime.embedded.local import find_local_stack
     from faultbook.runtime.settings import Settings
 
     with readable_errors():
         settings = Settings()
-    if not settings.database_url and (local := find_local_stack(settings.data_dir)):
+    if not settings.database_url and (local := find_local_stack(data_dir or settings.data_dir)):
         settings.database_url, settings.redis_url = local.database_url, settings.redis_url or local.redis_url
     return settings
 

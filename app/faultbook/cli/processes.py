@@ -3,13 +3,12 @@
 import os
 from contextlib import ExitStack
 from logging.config import dictConfig
-from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 import typer
 
-from faultbook.cli.database import database_engine, database_session, local_settings, readable_errors
+from faultbook.cli.database import DataDir, database_engine, database_session, local_settings, readable_errors
 from faultbook.cli.output import say
 from faultbook.runtime.logs import log_config
 
@@ -22,9 +21,7 @@ Port = Annotated[int, typer.Option(min=1, max=65535)]
 
 @app.command(rich_help_panel=PANEL)
 def up(
-    data_dir: Annotated[
-        Path | None, typer.Option(envvar="FAULTBOOK_DATA_DIR", help="Where everything is stored.")
-    ] = None,
+    data_dir: DataDir = None,
     host: Host = "127.0.0.1",
     port: Port = 8470,
     demo: Annotated[bool, typer.Option("--demo", help="Open on a simulated fleet.")] = False,

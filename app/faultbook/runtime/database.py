@@ -48,7 +48,15 @@ def one_of(column: str, values: Iterable[str]) -> CheckConstraint:
     return CheckConstraint(f"{column} IN ({listed})", name=f"{column}_is_known")
 
 
-def make_engine(database_url: str, connections: int = 4) -> Engine:
+# For statements that only ever find rows by key. Plans are cached, and one made while a table was nearly
+# empty would go on scanning it whole, in foreign-key checks too, as a storm fills it.
+_BY_KEY = (
+    " -c enable_seqscan=off -c enable_hashjoin=off -c enable_mergejoin=off"
+    " -c plan_cache_mode=force_generic_plan"
+)
+
+
+def make_engine(database_url: str, connections: int = 4, *, by_key: bool = False) -> Engine:
     try:
         url = make_url(database_url)
     except (ArgumentError, ValueError):
@@ -58,11 +66,10 @@ def make_engine(database_url: str, connections: int = 4) -> Engine:
     return create_engine(
         url.set(drivername="postgresql+psycopg"),
         pool_size=connections,
-        # For transactions that requests share, and jobs' locks.
-        max_overflow=16,
+        max_overflow=connections,
         pool_pre_ping=True,
         pool_use_lifo=True,
         hide_parameters=True,
         # JIT compilation costs our short queries more than it saves.
-        connect_args={"connect_timeout": 5, "options": "-c timezone=UTC -c jit=off"},
+        connect_args={"connect_timeout": 5, "options": "-c timezone=UTC -c jit=off" + _BY_KEY * by_key},
     )

@@ -23,6 +23,8 @@ class Runtime:
 
     settings: Settings
     sessions: sessionmaker[Session]
+    # On connections of their own, so that pages cannot crowd out ingest.
+    shared_sessions: sessionmaker[Session]
     clock: Clock
     # Requests wait for a connection here, not in a thread: if every thread waited for the pool, the
     # requests that hold its connections could never finish.
@@ -36,8 +38,12 @@ class Runtime:
     def shared(self, work: Work[Item, Result]) -> SharedTransactions[Item, Result]:
         """For busy paths, in place of a `Db` for each request."""
         if work not in self._shared:
-            self._shared[work] = SharedTransactions(self.sessions, work)
+            self._shared[work] = SharedTransactions(self.shared_sessions, work)
         return self._shared[work]
+
+    def close(self) -> None:
+        for sessions in (self.sessions, self.shared_sessions):
+            sessions.kw["bind"].dispose()
 
 
 async def _runtime(request: HTTPConnection) -> Runtime:

@@ -16,15 +16,20 @@ MIGRATION_LOCK = 0xFA017B00
 
 def migrate(engine: Engine, revision: str = "head") -> None:
     with engine.begin() as connection:
-        connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
-        # Fail rather than queue every other query behind a lock that we cannot get.
-        connection.execute(text("SET LOCAL lock_timeout = '30s'"))
-        _known_revision(connection)
-        command.upgrade(alembic_config(connection), revision)
+        upgrade(connection, revision)
+
+
+def upgrade(connection: Connection, revision: str = "head") -> None:
+    """Within the caller's transaction."""
+    connection.execute(text("SELECT pg_advisory_xact_lock(:key)"), {"key": MIGRATION_LOCK})
+    # Fail rather than queue every other query behind a lock that we cannot get.
+    connection.execute(text("SET LOCAL lock_timeout = '30s'"))
+    known_revision(connection)
+    command.upgrade(alembic_config(connection), revision)
 
 
 def require_current_schema(connection: Connection) -> None:
-    if _known_revision(connection) != _scripts().get_current_head():
+    if known_revision(connection) != _scripts().get_current_head():
         raise SetupError("The database is older than this Faultbook: run `faultbook migrate`.")
 
 
@@ -37,12 +42,17 @@ def alembic_config(connection: Connection | None = None) -> Config:
     return config
 
 
-def _scripts() -> ScriptDirectory:
-    return ScriptDirectory.from_config(alembic_config())
-
-
-def _known_revision(connection: Connection) -> str | None:
+def known_revision(connection: Connection) -> str | None:
+    """None for an empty database. One from a later Faultbook is refused."""
     revision = MigrationContext.configure(connection).get_current_revision()
-    if revision and revision not in {script.revision for script in _scripts().walk_revisions()}:
+    if revision and not is_known(revision):
         raise SetupError(f"The database (schema {revision}) is newer than this Faultbook: upgrade Faultbook.")
     return revision
+
+
+def is_known(revision: str) -> bool:
+    return any(script.revision == revision for script in _scripts().walk_revisions())
+
+
+def _scripts() -> ScriptDirectory:
+    return ScriptDirectory.from_config(alembic_config())

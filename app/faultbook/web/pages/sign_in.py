@@ -4,9 +4,9 @@ import os
 
 from fastapi import APIRouter, Request, Response
 
-from faultbook.access.dependencies import SESSION_COOKIE, AnyActor, set_session_cookie
+from faultbook.access.dependencies import AnyActor, set_session_cookie
 from faultbook.access.secrets import new_secret, same_secret
-from faultbook.access.sign_in import sign_in, sign_out
+from faultbook.access.sign_in import SESSION_COOKIE, sign_in, sign_out
 from faultbook.runtime.dependencies import Db, Now
 from faultbook.runtime.errors import Forbidden, Refusal
 from faultbook.web.forms import Posted, local_path, redirect

@@ -1,0 +1,1 @@
+"""Running Faultbook itself: metrics, retention, backup and restore."""

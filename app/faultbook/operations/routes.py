@@ -1,0 +1,18 @@
+from fastapi import APIRouter, Response
+
+from faultbook.access.dependencies import Viewer
+from faultbook.operations.metrics import exposition
+from faultbook.runtime.dependencies import Db, Now
+from faultbook.runtime.errors import Forbidden
+
+router = APIRouter()
+root_router = APIRouter()
+
+
+@root_router.get("/metrics")
+def get_metrics(session: Db, actor: Viewer, now: Now) -> Response:
+    if actor.product_lines is not None:
+        raise Forbidden(
+            "Metrics cover the whole fleet, so they need a token that is not limited to product lines."
+        )
+    return Response(exposition(session, now), media_type="text/plain; version=0.0.4; charset=utf-8")

@@ -1,0 +1,56 @@
+import json
+import logging
+
+from prometheus_client.parser import text_string_to_metric_families
+
+from faultbook.operations.retention import forget_old_fots
+from faultbook.runtime.logs import JsonLines
+from tests.support.records import act, at, fot, ok, open_ticket, post_fots
+
+METRICS = "http://testserver/metrics"
+
+
+def scrape(api):
+    families = text_string_to_metric_families(api.get(METRICS).text)
+    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
+
+
+def test_metrics_tell_of_ingest_linking_agents_and_open_work(api, api_as, clock):
+    before = scrape(api).get(("faultbook_fots_total", "rejected"), 0)
+    post_fots(api, fot(severity="fatal"), fot(error_device="toaster"))
+    ok(api.post("/agents/heartbeat", json={"hostname": "host-1"}))
+    clock.advance(hours=1)
+
+    metrics = scrape(api_as("viewer"))
+    assert metrics["faultbook_fots_total", "rejected"] == before + 1
+    assert metrics["faultbook_open_tickets", "fatal"] == metrics["faultbook_agents", "silent"] == 1
+    assert metrics["faultbook_link_backlog",] == 1
+    assert metrics["faultbook_request_duration_seconds_count", "post_fots", "200"] >= 1
+    assert api_as("viewer", ["ads"]).get(METRICS).status_code == 403
+
+
+def test_a_log_line_is_json_without_secrets():
+    secrets = ("fb_" + "a" * 43, "hunter2", "whsec_c2VjcmV0", "eyJhbGciOi.x")
+    message = "token %s at postgresql://user:%s@db/x signed %s with Bearer %s\nnext"
+    line = JsonLines().format(logging.LogRecord("faultbook", logging.ERROR, "", 0, message, secrets, None))
+
+    assert json.loads(line)["level"] == "error"
+    assert "\n" not in line
+    assert "@db/x" in line
+    assert not any(secret in line for secret in secrets)
+
+
+def test_old_repeated_fots_are_forgotten_only_when_asked(api, run, clock, monkeypatch):
+    settled, still_open = open_ticket(api, "settled"), open_ticket(api, "open")
+    post_fots(api, fot("settled", error_time=at()), fot("open", error_time=at()))
+    act(api, settled, "solve")
+    clock.advance(days=400)
+
+    def kept():
+        run(forget_old_fots)
+        return [len(ok(api.get(f"/tickets/{each}/fots"))["items"]) for each in (settled, still_open)]
+
+    assert kept() == [2, 2]
+    monkeypatch.setenv("FAULTBOOK_KEEP_FOT_DAYS", "365")
+    assert kept() == [1, 2]
+    assert ok(api.get(f"/tickets/{settled}"))["occurrences"] == 2
