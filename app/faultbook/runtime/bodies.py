@@ -19,7 +19,7 @@ class BoundedBodies:
         self.app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] == "http" and not scope["path"].startswith(UPLOAD_PATHS):
+        if scope["type"] == "http" and scope["path"] not in UPLOAD_PATHS:
             receive = _Body(receive, Headers(scope=scope)).receive
         await self.app(scope, receive, send)
 

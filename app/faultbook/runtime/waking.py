@@ -64,6 +64,9 @@ def make_sessions(engine: Engine, waker: Waker | None = None) -> sessionmaker[Se
 
     @event.listens_for(sessions, "after_commit")
     def wake(session: Session) -> None:
+        # The event also fires for a savepoint, whose rows no worker can see yet.
+        if session.in_nested_transaction():
+            return
         for task_name in session.info.pop("to_wake", ()):
             if waker:
                 waker.wake(task_name)
