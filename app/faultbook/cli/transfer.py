@@ -164,6 +164,10 @@ def _run(api: Api, path: str, settings: dict[str, Any], bar: "Progress") -> Impo
             state = api.get(path)
     except KeyboardInterrupt:
         state = api.post(f"{path}/cancel", {})
+    except SetupError as error:
+        raise SetupError(
+            f"{error}\nImport {state['id']} goes on once the server is back. Repeating it doubles nothing."
+        ) from None
     return state
 
 

@@ -3,7 +3,7 @@
 import hmac
 import re
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -11,12 +11,13 @@ from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session
 
-from faultbook.transfer.meaning.vocabulary import SYNONYMS, TERMS, TIME_FIELDS
+from faultbook.transfer.mapping import SYNONYMS
+from faultbook.transfer.meaning.vocabulary import TERMS, TIME_FIELDS
 from faultbook.transfer.models import PseudonymKey
+from faultbook.transfer.writing import Rows
 from faultbook_agent.catalogue import CATALOGUE
 
-FREE_TEXT = frozenset({"error_detail", "action", "explanation"})
-
+_FREE_TEXT = ("error_detail", "action", "explanation")
 _SAFE = {
     *TERMS,
     *TIME_FIELDS,
@@ -56,12 +57,17 @@ def pseudonym_key(session: Session) -> bytes:
     return session.execute(select(PseudonymKey.secret)).scalar_one()
 
 
-def anonymizer(key: bytes, column: str) -> Callable[[Any], Any]:
+def anonymized(key: bytes, columns: Sequence[str], rows: Rows) -> tuple[list[str], Rows]:
+    kept = {at: _anonymizer(key, name) for at, name in enumerate(columns) if name not in _FREE_TEXT}
+    return [columns[at] for at in kept], ([change(row[at]) for at, change in kept.items()] for row in rows)
+
+
+def _anonymizer(key: bytes, column: str) -> Callable[[Any], Any]:
     column = SYNONYMS.get(column, column)
     if column in _SAFE:
         return lambda value: value
     if column == "factor":
-        return lambda factor: _anonymous_factor(key, factor)
+        return lambda factor: {name: _anonymizer(key, name)(value) for name, value in factor.items()}
     label, is_harmless = _LABELS.get(column, column.rpartition("_")[2]), _HARMLESS.get(column)
 
     @lru_cache(maxsize=4096)
@@ -71,12 +77,3 @@ def anonymizer(key: bytes, column: str) -> Callable[[Any], Any]:
         return f"{label}-{hmac.digest(key, f'{label}:{value}'.encode(), 'sha256')[:10].hex()}"
 
     return pseudonym
-
-
-def _anonymous_factor(key: bytes, factor: dict[str, Any]) -> dict[str, Any]:
-    def anonymous(name: str, value: Any) -> Any:
-        if isinstance(value, list):
-            return [anonymous(name, item) for item in value]
-        return _anonymous_factor(key, value) if isinstance(value, dict) else anonymizer(key, name)(value)
-
-    return {name: anonymous(name, value) for name, value in factor.items()}

@@ -14,7 +14,7 @@ from faultbook.transfer.writing import csv_chunks
 
 RUN_COLUMN = "import_run"
 # They come first, so that a row with too many cells still has too many.
-_OWN_COLUMNS = ("import_line", "import_column", "import_reason", RUN_COLUMN)
+OWN_COLUMNS = ("import_line", "import_column", "import_reason", RUN_COLUMN)
 FIRST_SHOWN = 20
 
 
@@ -26,7 +26,7 @@ def described(bad: BadRow, interpreter: Interpreter) -> BadRowOut:
 
 
 def users_columns(columns: Sequence[str]) -> list[str]:
-    return [name for name in columns if name and name not in _OWN_COLUMNS]
+    return [name for name in columns if name and name not in OWN_COLUMNS]
 
 
 def record_bad_rows(
@@ -48,15 +48,13 @@ def bad_rows_file(session: Session, upload: Import) -> Iterator[bytes]:
     columns = Summary.model_validate(upload.summary or {}).columns
 
     def theirs(cells: Sequence[str]) -> list[str]:
-        return [
-            cell for at, cell in enumerate(cells) if at >= len(columns) or columns[at] not in _OWN_COLUMNS
-        ]
+        return [cell for at, cell in enumerate(cells) if at >= len(columns) or columns[at] not in OWN_COLUMNS]
 
     stored = session.scalars(_in_order(upload.id).execution_options(yield_per=500))
     rows = ([row.line, row.column, row.reason, upload.run_key, *theirs(row.cells)] for row in stored)
     # With its mark, Excel opens the file as UTF-8, and it is read so whatever --encoding says.
     yield "\ufeff".encode()
-    yield from csv_chunks([*_OWN_COLUMNS, *theirs(columns)], rows)
+    yield from csv_chunks([*OWN_COLUMNS, *theirs(columns)], rows)
 
 
 def run_behind(table: Table) -> str | None:

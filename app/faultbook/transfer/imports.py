@@ -1,10 +1,9 @@
 """Finding, starting and ending imports."""
 
 import secrets
-from dataclasses import asdict
 from datetime import datetime, timedelta
 
-from sqlalchemy import ColumnElement, delete, select, true
+from sqlalchemy import delete, select
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
@@ -18,27 +17,19 @@ from faultbook.transfer.models import UNDER_WAY, Import, ImportBadRow
 from faultbook.transfer.schemas import ImportDetail, ImportOut, Summary
 from faultbook.transfer.settings import ImportLimits
 from faultbook.transfer.storing.twins import forget_counts
-from faultbook.transfer.uploads import open_upload, require_right_to_import
+from faultbook.transfer.uploads import open_upload
 
 
-def import_is_visible(actor: Actor) -> ColumnElement[bool]:
-    """A file may hold any product line's rows, so only its uploader and administrators see it."""
-    if actor.can("administer"):
-        return true()
-    owner = {"user_id": actor.user_id} if actor.user_id else {"user_id": None, "token_id": actor.token_id}
-    return Import.actor.contains(owner)
-
-
-def get_import(session: Session, actor: Actor, import_id: int, *, lock: bool = False) -> Import:
-    query = select(Import).where(Import.id == import_id, import_is_visible(actor))
+def get_import(session: Session, import_id: int, *, lock: bool = False) -> Import:
+    query = select(Import).where(Import.id == import_id)
     upload = session.scalar(query.with_for_update(key_share=True) if lock else query)
     if upload is None:
         raise NotFound(f"There is no import {import_id}.")
     return upload
 
 
-def list_imports(session: Session, actor: Actor, paging: Paging) -> Page[ImportOut]:
-    found = session.scalars(paging.newest_first(select(Import).where(import_is_visible(actor)), Import.id))
+def list_imports(session: Session, paging: Paging) -> Page[ImportOut]:
+    found = session.scalars(paging.newest_first(select(Import), Import.id))
     return paging.page([_listed(upload) for upload in found], lambda upload: upload.id)
 
 
@@ -46,18 +37,25 @@ def describe(session: Session, upload: Import) -> ImportDetail:
     return ImportDetail(**vars(_listed(upload)), first_bad_rows=first_bad_rows(session, upload.id))
 
 
-def queue_import(session: Session, actor: Actor, upload: Import, mapping: Mapping, dry_run: bool) -> None:
+def mapping_of(upload: Import) -> Mapping:
+    return Mapping.model_validate(upload.mapping or {})
+
+
+def reset_import(session: Session, upload: Import, mapping: Mapping) -> None:
     """A file can run any number of times: dry and then for real, or again under a better mapping."""
-    require_right_to_import(actor, upload.kind)
-    if upload.state in UNDER_WAY:
-        raise Conflict(f"Import {upload.id} is already {upload.state}.")
+    _require_idle(upload)
     session.execute(delete(ImportBadRow).filter_by(import_id=upload.id))
     forget_counts(session, upload.id)
-    upload.actor, upload.mapping, upload.dry_run = asdict(actor), mapping.model_dump(), dry_run
+    upload.state, upload.mapping = "uploaded", mapping.model_dump()
+    upload.run_key = upload.summary = upload.error = upload.finished_at = None
+
+
+def queue_import(session: Session, actor: Actor, upload: Import, mapping: Mapping, dry_run: bool) -> None:
+    reset_import(session, upload, mapping)
+    upload.state, upload.lane, upload.attempts = "queued", lane_for(open_upload(session, upload)), 0
+    upload.imported_by, upload.dry_run = actor.name, dry_run
     # A spreadsheet would mangle a key that looked like a number.
-    upload.state, upload.run_key, upload.attempts = "queued", f"run-{secrets.token_hex(8)}", 0
-    upload.lane = lane_for(open_upload(session, upload))
-    upload.summary = upload.error = upload.finished_at = None
+    upload.run_key = f"run-{secrets.token_hex(8)}"
 
 
 def cancel_import(session: Session, upload: Import, now: datetime) -> None:
@@ -74,25 +72,28 @@ def finish(session: Session, upload: Import, state: str, now: datetime, error: s
     if not upload.dry_run:
         counts = summary.model_dump(include={"created", "merged", "updated", "unchanged", "rejected"})
         about = {"import_id": upload.id, "records": upload.kind, "filename": upload.filename}
-        audit(session, f"import.{state}", upload.actor["name"], now, **about, **counts)
+        audit(session, f"import.{state}", upload.imported_by, now, **about, **counts)
 
 
 def delete_import(session: Session, upload: Import) -> None:
     """Forgets the file and its bad rows. What it brought stays."""
-    if upload.state in UNDER_WAY:
-        raise Conflict(f"Import {upload.id} is {upload.state}. Cancel it first.")
+    _require_idle(upload)
     forget_counts(session, upload.id)
     session.delete(upload)
 
 
 def delete_old_imports(session: Session, now: datetime) -> None:
     old = Import.uploaded_at < now - timedelta(days=ImportLimits().import_keep_days)
-    for upload in session.scalars(
-        select(Import).where(old, Import.state.not_in(UNDER_WAY)).with_for_update()
-    ).all():
+    idle = select(Import).where(old, Import.state.not_in(UNDER_WAY)).with_for_update()
+    for upload in session.scalars(idle).all():
         delete_import(session, upload)
+
+
+def _require_idle(upload: Import) -> None:
+    if upload.state in UNDER_WAY:
+        raise Conflict(f"Import {upload.id} is {upload.state}. Wait for it, or cancel it.")
 
 
 def _listed(upload: Import) -> ImportOut:
     own = {name: getattr(upload, name) for name in ImportOut.model_fields if hasattr(upload, name)}
-    return ImportOut(**own, **(upload.summary or {}), uploaded_by=upload.actor["name"])
+    return ImportOut(**own, **(upload.summary or {}))

@@ -16,6 +16,8 @@ Kind = Literal["tickets", "hosts", "components"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 # In a table of values, this stands for any value that neither the table nor Faultbook knows.
 ANY_OTHER = "*"
+# A FOT and a host have different names for the same field.
+SYNONYMS = {"host_idc": "idc"}
 
 
 def _known_zone(name: str) -> str:
@@ -36,6 +38,7 @@ def _known_encoding(name: str) -> str:
 
 
 Text = Annotated[str, Field(max_length=1000), BeforeValidator(storable)]
+FieldName = Annotated[Text, AfterValidator(lambda name: SYNONYMS.get(name, name))]
 Choices = Annotated[
     list[Text], Field(max_length=50), BeforeValidator(lambda v: [v] if isinstance(v, str) else v)
 ]
@@ -49,20 +52,20 @@ class Mapping(BaseModel):
     date_order: DateOrder | None = None
     encoding: Annotated[Text, AfterValidator(_known_encoding)] | None = None
     sheet: Text | None = None
-    map: dict[Text, Choices] = Field(
+    map: dict[FieldName, Choices] = Field(
         default={},
         description="By field: a column, a template such as `{System}-{node}`, or a list of them, of which "
         "the first that is filled counts. An empty text leaves the field out.",
     )
-    set: dict[Text, Text] = Field(
+    set: dict[FieldName, Text] = Field(
         default={},
         description="By field: its value in every row, or where the columns mapped to it are empty.",
     )
-    values: dict[Text, dict[Text, Text]] = Field(
+    values: dict[FieldName, dict[Text, Text]] = Field(
         default={},
         description="By field: the file's value, and the value to store. `*` is any unknown value.",
     )
-    when_filled: dict[Text, dict[Text, Text]] = Field(
+    when_filled: dict[FieldName, dict[Text, Text]] = Field(
         default={}, description="By field: a column, and the value to store where that column is filled."
     )
 

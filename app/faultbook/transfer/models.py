@@ -26,8 +26,8 @@ class Import(Base):
     kind: Mapped[str]
     filename: Mapped[str]
     size: Mapped[int]
-    # The fields of the `Actor` in whose name it runs.
-    actor: Mapped[dict[str, Any]]
+    # Who uploaded it, or last started it.
+    imported_by: Mapped[str]
     uploaded_at: Mapped[datetime]
     state: Mapped[str] = mapped_column(server_default="uploaded")
     lane: Mapped[str | None]

@@ -11,12 +11,11 @@ from typing import cast
 from sqlalchemy import select
 from sqlalchemy.orm import Session
 
-from faultbook.access.actor import Actor
 from faultbook.runtime.errors import Invalid, TooLarge
-from faultbook.transfer.bad_rows import FIRST_SHOWN, described, run_behind
-from faultbook.transfer.imports import import_is_visible
+from faultbook.transfer.bad_rows import FIRST_SHOWN, OWN_COLUMNS, described, run_behind
+from faultbook.transfer.imports import mapping_of
 from faultbook.transfer.mapping import Kind, Mapping, laid_over
-from faultbook.transfer.meaning.columns import checked_fields, origins_of, recognizer
+from faultbook.transfer.meaning.columns import origins_of, recognizer, refuse_unknown_fields
 from faultbook.transfer.meaning.records import Interpreter, Record
 from faultbook.transfer.meaning.vocabulary import TERMS
 from faultbook.transfer.models import Import
@@ -29,6 +28,7 @@ from faultbook.transfer.uploads import open_upload
 _ROWS_CHECKED = 10_000
 _ROWS_SHOWN = 5
 _MOST_UNKNOWN_VALUES = 100
+_ORPHANS = "These are the bad rows of a run that is no longer kept, so its mapping was not applied."
 
 
 @dataclass(frozen=True)
@@ -42,31 +42,31 @@ class Opened:
 
 @contextmanager
 def opened(
-    session: Session, actor: Actor, upload: Import, mapping: Mapping, first_rows: int | None = None
+    session: Session, upload: Import, mapping: Mapping, first_rows: int | None = None
 ) -> Iterator[Opened]:
     kind = cast(Kind, upload.kind)
-    mapping = checked_fields(kind, mapping)
-    file, recognizes = open_upload(session, upload), recognizer(kind, mapping)
+    refuse_unknown_fields(kind, mapping)
+    file, recognizes = open_upload(session, upload), recognizer(kind, mapping, also=OWN_COLUMNS)
     options = {"encoding": mapping.encoding, "sheet": mapping.sheet}
     with open_table(file, recognizes, ImportLimits(), first_rows=first_rows, **options) as table:
         earlier = None
         if run_key := run_behind(table):
-            earlier = session.scalar(
-                select(Import).filter_by(run_key=run_key, kind=kind).where(import_is_visible(actor))
-            )
+            earlier = session.scalar(select(Import).filter_by(run_key=run_key, kind=kind))
             if earlier:
-                mapping = laid_over(Mapping.model_validate(earlier.mapping), mapping)
+                mapping = laid_over(mapping_of(earlier), mapping)
                 table.notes.append(
                     f"These are the bad rows of import {earlier.id}, so its mapping applies too."
                 )
+            else:
+                table.notes.append(_ORPHANS)
         yield Opened(kind, table, mapping, earlier)
 
 
-def preview(session: Session, actor: Actor, upload: Import, mapping: Mapping, now: datetime) -> Preview:
+def preview(session: Session, upload: Import, mapping: Mapping, now: datetime) -> Preview:
     """Goes as far as the file and the mapping allow, so that the user sees what there is to choose from."""
     shown = Preview()
     try:
-        with opened(session, actor, upload, mapping, _ROWS_CHECKED) as file:
+        with opened(session, upload, mapping, _ROWS_CHECKED) as file:
             table = file.table
             shown.columns, shown.notes = table.columns, table.notes
             shown.first_cells = [row.cells for row in islice(table.rows(), _ROWS_SHOWN)]

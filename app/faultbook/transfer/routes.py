@@ -3,7 +3,7 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 
-from faultbook.access.dependencies import Operator, Viewer
+from faultbook.access.dependencies import Administrator, Viewer
 from faultbook.events.service import audit
 from faultbook.runtime.dependencies import CurrentRuntime, Db, Now
 from faultbook.runtime.errors import UnsupportedMedia
@@ -32,7 +32,7 @@ _A_FILE: dict[int | str, dict[str, Any]] = {
     "/imports", status_code=201, openapi_extra={"requestBody": {"required": True, "content": _BINARY}}
 )
 async def upload_file(
-    request: Request, session: Db, actor: Operator, now: Now, kind: Kind, filename: str = "upload"
+    request: Request, session: Db, actor: Administrator, now: Now, kind: Kind, filename: str = "upload"
 ) -> ImportDetail:
     """The body is the file itself. Nothing is imported until `start`."""
     if request.headers.get("content-type", "").startswith("multipart/"):
@@ -44,44 +44,44 @@ async def upload_file(
 
 
 @router.get("/imports")
-def list_imports(session: Db, actor: Operator, paging: Annotated[Paging, Query()]) -> Page[ImportOut]:
-    return imports.list_imports(session, actor, paging)
+def list_imports(session: Db, actor: Administrator, paging: Annotated[Paging, Query()]) -> Page[ImportOut]:
+    return imports.list_imports(session, paging)
 
 
 @router.get("/imports/{import_id}")
-def get_import(session: Db, actor: Operator, import_id: RowId) -> ImportDetail:
-    return imports.describe(session, imports.get_import(session, actor, import_id))
+def get_import(session: Db, actor: Administrator, import_id: RowId) -> ImportDetail:
+    return imports.describe(session, imports.get_import(session, import_id))
 
 
 @router.post("/imports/{import_id}/preview")
-def preview_import(session: Db, actor: Operator, now: Now, import_id: RowId, body: PreviewIn) -> Preview:
-    return preview(session, actor, imports.get_import(session, actor, import_id), body.mapping, now)
+def preview_import(session: Db, actor: Administrator, now: Now, import_id: RowId, body: PreviewIn) -> Preview:
+    return preview(session, imports.get_import(session, import_id), body.mapping, now)
 
 
 @router.post("/imports/{import_id}/start")
-def start(session: Db, actor: Operator, now: Now, import_id: RowId, body: StartIn) -> ImportDetail:
+def start(session: Db, actor: Administrator, now: Now, import_id: RowId, body: StartIn) -> ImportDetail:
     """A small file is done when this answers. Else ask again while its state is `queued` or `running`."""
     return imports.describe(session, start_import(session, actor, import_id, body.mapping, body.dry_run, now))
 
 
 @router.post("/imports/{import_id}/cancel")
-def cancel_import(session: Db, actor: Operator, now: Now, import_id: RowId) -> ImportDetail:
+def cancel_import(session: Db, actor: Administrator, now: Now, import_id: RowId) -> ImportDetail:
     """The rows that are already stored stay."""
-    upload = imports.get_import(session, actor, import_id, lock=True)
+    upload = imports.get_import(session, import_id, lock=True)
     imports.cancel_import(session, upload, now)
     return imports.describe(session, upload)
 
 
 @router.delete("/imports/{import_id}", status_code=204)
-def delete_import(session: Db, actor: Operator, import_id: RowId) -> None:
+def delete_import(session: Db, actor: Administrator, import_id: RowId) -> None:
     """Forget the file and its bad rows. What it brought stays."""
-    imports.delete_import(session, imports.get_import(session, actor, import_id, lock=True))
+    imports.delete_import(session, imports.get_import(session, import_id, lock=True))
 
 
 @router.get("/imports/{import_id}/bad-rows", response_class=Response, responses=_A_FILE)
-def get_bad_rows(runtime: CurrentRuntime, session: Db, actor: Operator, import_id: RowId) -> Download:
+def get_bad_rows(runtime: CurrentRuntime, session: Db, actor: Administrator, import_id: RowId) -> Download:
     """A CSV file to fix and import again."""
-    upload = imports.get_import(session, actor, import_id)
+    upload = imports.get_import(session, import_id)
     return Download(runtime, f"import-{import_id}-bad-rows.csv", lambda own: bad_rows_file(own, upload))
 
 

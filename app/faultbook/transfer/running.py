@@ -4,7 +4,6 @@ import logging
 from collections.abc import Iterator
 from datetime import datetime
 
-from pydantic import TypeAdapter
 from sqlalchemy import func, select, text
 from sqlalchemy.exc import InterfaceError, OperationalError
 from sqlalchemy.orm import Session
@@ -15,7 +14,7 @@ from faultbook.runtime.clock import Clock, utc_now
 from faultbook.runtime.errors import Refusal
 from faultbook.runtime.waking import wake_after_commit
 from faultbook.transfer.bad_rows import record_bad_rows, users_columns
-from faultbook.transfer.imports import finish, get_import, queue_import
+from faultbook.transfer.imports import finish, get_import, mapping_of, queue_import
 from faultbook.transfer.mapping import Mapping
 from faultbook.transfer.meaning.records import BadRow, Interpreter, Record
 from faultbook.transfer.models import UNDER_WAY, Import
@@ -42,7 +41,7 @@ class _Superseded(Exception):
 def start_import(
     session: Session, actor: Actor, import_id: int, mapping: Mapping, dry_run: bool, now: datetime
 ) -> Import:
-    upload = get_import(session, actor, import_id, lock=True)
+    upload = get_import(session, import_id, lock=True)
     queue_import(session, actor, upload, mapping, dry_run)
     if upload.lane == "request":
         session.commit()
@@ -83,7 +82,7 @@ class _Run:
         self._session = session
         self._key = upload.run_key
         self._clock = clock
-        self._actor = TypeAdapter(Actor).validate_python(upload.actor)
+        self._actor = Actor(upload.imported_by, "administrator")
 
     def attempt(self) -> None:
         upload = self._locked()
@@ -94,7 +93,7 @@ class _Run:
         upload.state, upload.attempts = "running", upload.attempts + 1
         self._session.commit()
         try:
-            with opened(self._session, self._actor, upload, Mapping.model_validate(upload.mapping)) as file:
+            with opened(self._session, upload, mapping_of(upload)) as file:
                 self._work_through(file)
         except Refusal as refusal:
             return self._end("failed", refusal.detail)
@@ -133,11 +132,13 @@ class _Run:
         read = [interpreter.read(row) for row in rows]
         records = [each for each in read if isinstance(each, Record)]
         session, upload = self._session, self._locked()
-        # Postgres keeps the plans that it made for tables of ten rows, and would scan them whole as they grow.
+        # Postgres keeps the plans that it made for tiny tables, and would scan them whole as they grow.
         session.execute(text("DISCARD PLANS"))
         notes = interpreter.notes
         if upload.kind == "tickets" and give_ids(session, upload.id, records):
-            notes.append("Some rows have no id and tell of the same failure as another. Each of them counts.")
+            notes.append(
+                "Some closed rows tell of the same failure as another row. Each is a ticket of its own."
+            )
         with session.begin_nested() as trial:
             outcome = _STORES[upload.kind](session, self._actor, records, self._clock())
             if upload.dry_run:

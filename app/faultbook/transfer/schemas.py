@@ -40,7 +40,7 @@ class ImportOut(Summary):
     kind: Kind
     filename: str
     size: int
-    uploaded_by: str
+    imported_by: str
     uploaded_at: datetime
     state: ImportState
     dry_run: bool

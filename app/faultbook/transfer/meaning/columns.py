@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from operator import itemgetter
 
 from faultbook.transfer.mapping import Kind, Mapping
-from faultbook.transfer.meaning.vocabulary import FIELDS, REQUIRED, SYNONYMS, TIME_FIELDS, field_for, plain
+from faultbook.transfer.meaning.vocabulary import FIELDS, REQUIRED, TIME_FIELDS, field_for, plain
 from faultbook.transfer.reading.rows import Recognizer, Unreadable, quoted
 
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -25,28 +25,21 @@ class Origin:
     text: Getter
 
 
-def checked_fields(kind: Kind, mapping: Mapping) -> Mapping:
-    """The mapping with each field under its own name."""
-
-    def own_name(name: str) -> str:
-        field = SYNONYMS.get(name, name)
+def refuse_unknown_fields(kind: Kind, mapping: Mapping) -> None:
+    for field in (*mapping.map, *mapping.set, *mapping.values, *mapping.when_filled):
         if field not in FIELDS[kind]:
             close = get_close_matches(field.lower(), FIELDS[kind], n=1)
             hint = f"Did you mean {close[0]}?" if close else f"They have {', '.join(FIELDS[kind])}."
-            raise Unreadable(f"Imported {kind} have no field {quoted(name)}. {hint}")
-        return field
-
-    sections = {name: getattr(mapping, name) for name in ("map", "set", "values", "when_filled")}
-    return mapping.model_copy(
-        update={
-            name: {own_name(field): given for field, given in by.items()} for name, by in sections.items()
-        }
-    )
+            raise Unreadable(f"Imported {kind} have no field {quoted(field)}. {hint}")
 
 
-def recognizer(kind: Kind, mapping: Mapping) -> Recognizer:
+def is_template(text: str) -> bool:
+    return bool(_PLACEHOLDER.search(text))
+
+
+def recognizer(kind: Kind, mapping: Mapping, also: Sequence[str] = ()) -> Recognizer:
     choices = [choice for choices in mapping.map.values() for choice in choices]
-    named = {*choices, *_PLACEHOLDER.findall("".join(choices))}.union(*mapping.when_filled.values())
+    named = {*also, *choices, *_PLACEHOLDER.findall("".join(choices))}.union(*mapping.when_filled.values())
     wanted = {plain(name) for name in named} - {""}
     return lambda cell: plain(cell) in wanted or field_for(kind, cell) is not None
 
@@ -127,7 +120,7 @@ def _day_and_clock(day: int, clock: int, columns: Sequence[str]) -> Origin:
 
 
 def _named(choice: str, columns: Sequence[str]) -> Origin:
-    if choice in columns or not _PLACEHOLDER.search(choice):
+    if choice in columns or not is_template(choice):
         return _column(_index_of(choice, columns), columns)
     pieces = _PLACEHOLDER.split(choice)
     indexes = tuple(_index_of(name, columns) for name in pieces[1::2])

@@ -56,14 +56,11 @@ class TimeReader:
         return self._in_utc(self.written(text).time)
 
     def first_moment(self, text: str) -> datetime:
-        """For the inventory, whose days are those of UTC."""
-        time, is_day = self.written(text)
-        return time.replace(tzinfo=UTC) if is_day else self._in_utc(time)
+        return self._in_inventory(text, timedelta())
 
     def last_moment(self, text: str) -> datetime:
         """A part that left on a day has served on that day."""
-        time, is_day = self.written(text)
-        return time.replace(hour=23, minute=59, second=59, tzinfo=UTC) if is_day else self._in_utc(time)
+        return self._in_inventory(text, timedelta(days=1, seconds=-1))
 
     def written(self, text: str) -> Written:
         try:
@@ -76,6 +73,13 @@ class TimeReader:
         if not 1900 <= found.time.year <= 9000:
             raise ValueError("is outside the years 1900 to 9000")
         return found
+
+    def _in_inventory(self, text: str, into_day: timedelta) -> datetime:
+        time, is_day = self.written(text)
+        if not is_day:
+            return self._in_utc(time)
+        self.notes.add("The inventory's dates that have no time of day were read as days in UTC.")
+        return time.replace(tzinfo=UTC) + into_day
 
     def _in_utc(self, time: datetime) -> datetime:
         if time.tzinfo is None:
@@ -111,9 +115,8 @@ class TimeReader:
             return date(_year(parts["y"]), int(parts["m"]), int(parts["d"])), text[found.end() :]
         for pattern in _DATES:
             if found := pattern.match(text):
-                return date(_year(found["year"]), _month(found["month"]), int(found["day"])), text[
-                    found.end() :
-                ]
+                day = date(_year(found["year"]), _month(found["month"]), int(found["day"]))
+                return day, text[found.end() :]
         return None
 
     def _with_clock(self, midnight: datetime, text: str) -> datetime:

@@ -13,35 +13,18 @@ HOST_FIELDS = (
     *("product_line", "server_model", "deployed_at", "warranty_until"),
 )
 PART_FIELDS = ("component_serial", "component_model", "component_firmware")
+FAILURE_FIELDS = ("error_device", "error_type", "error_time", "error_position", "error_detail", "severity")
 FIELDS: dict[Kind, tuple[str, ...]] = {
     "tickets": (
-        *(
-            "id",
-            "hostname",
-            "error_device",
-            "error_type",
-            "error_time",
-            "error_position",
-            "error_detail",
-            "severity",
-        ),
-        *PART_FIELDS,
+        *("id", "hostname", *FAILURE_FIELDS, *PART_FIELDS),
         *("category", "action", "op_user", "op_time", "root_cause"),
         *("occurrences", "last_seen", "settled_at", "assignee"),
         *HOST_FIELDS[1:],
     ),
     "hosts": HOST_FIELDS,
     "components": (
-        *PART_FIELDS,
-        *(
-            "error_device",
-            "hostname",
-            "error_position",
-            "installed_at",
-            "removed_at",
-            "failed_at",
-            "placed_at",
-        ),
+        *(*PART_FIELDS, "error_device", "hostname", "error_position"),
+        *("installed_at", "removed_at", "failed_at", "placed_at"),
     ),
 }
 REQUIRED: dict[Kind, tuple[str, ...]] = {
@@ -53,8 +36,6 @@ TIME_FIELDS = frozenset(
     {"error_time", "op_time", "last_seen", "settled_at", "deployed_at", "warranty_until"}
     | {"installed_at", "removed_at", "failed_at", "placed_at"}
 )
-# A FOT and a host have different names for the same field.
-SYNONYMS = {"host_idc": "idc"}
 
 _SPELLINGS = tomllib.loads(files(__package__).joinpath("spellings.toml").read_text("utf-8"))
 _REMARK = re.compile(r"\s*[(\[][^(\[]*[)\]]$")

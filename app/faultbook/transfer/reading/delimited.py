@@ -8,12 +8,10 @@ from itertools import chain, islice
 
 from faultbook.runtime.spreadsheet import as_written
 from faultbook.transfer.reading.grid import HEAD_ROWS, header_of, table_in
-from faultbook.transfer.reading.rows import MAX_RECORD_CHARS, Recognizer, Row, Source, Unreadable
+from faultbook.transfer.reading.rows import MAX_RECORD_CHARS, PADDING, Recognizer, Row, Source, Unreadable
 
 _DELIMITERS = ",;\t|"
 _EXCEL_HINT = re.compile(r'"?sep=([^\w"\r\n])"?\s*', re.IGNORECASE)
-# Fixed-width exports pad with NUL, joined files keep their marks, and DOS ends a file with ^Z.
-_PADDING = " \t\r\n\x00\x1a\ufeff\u00a0\u3000\u200b"
 
 csv.field_size_limit(MAX_RECORD_CHARS)
 
@@ -54,7 +52,7 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
                 yield Row(record.start, record.last_line.strip().split(delimiter), "a quote is not closed")
                 continue
             cells = next(csv.reader([record.last_line], delimiter=delimiter, skipinitialspace=True))
-        cells = [cell.strip(_PADDING) for cell in cells]
+        cells = [cell.strip(PADDING) for cell in cells]
         if record.has_apostrophe:
             cells = [as_written(cell) for cell in cells]
         yield Row(record.start, cells)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import Any, TextIO
 
-from faultbook.transfer.reading.rows import MAX_COLUMNS, MAX_RECORD_CHARS, Row, Source, Unreadable
+from faultbook.transfer.reading.rows import MAX_COLUMNS, MAX_RECORD_CHARS, PADDING, Row, Source, Unreadable
 
 # Holds a line that is no record, so that the file of bad rows can show it.
 UNREAD_COLUMN = "import_unread"
@@ -92,7 +92,7 @@ def _flat(record: dict[str, Any], prefix: str = "", depth: int = 1) -> dict[str,
     cells = {}
     for key, value in record.items():
         if isinstance(value, str):
-            cells[prefix + key] = value.strip()
+            cells[prefix + key] = value.strip(PADDING)
         elif isinstance(value, dict) and depth < _MAX_DEPTH:
             cells.update(_flat(value, f"{prefix}{key}.", depth + 1))
         else:

@@ -8,6 +8,8 @@ from faultbook.runtime.errors import Invalid
 
 MAX_RECORD_CHARS = 2**20
 MAX_COLUMNS = 1000
+# Fixed-width exports pad with NUL, joined files keep their marks, and DOS ends a file with ^Z.
+PADDING = " \t\r\n\x00\x1a\ufeff\u00a0\u3000\u200b"
 
 # Says whether a cell is the name of a column that the caller is looking for.
 Recognizer = Callable[[str], bool]

@@ -29,8 +29,6 @@ class Table:
     columns: list[str]
     notes: list[str]
     row_count: int
-    # False when reading stopped at `first_rows`.
-    complete: bool
     _spool: Path
 
     def batches(self) -> Iterator[list[Row]]:
@@ -109,7 +107,7 @@ def _lines(text: TextIO) -> Iterator[str]:
 def _spool(source: Source, path: Path, max_rows: int, first_rows: int | None) -> Table:
     if len(source.columns) > MAX_COLUMNS:
         raise TooLarge(f"The header has more than the limit of {MAX_COLUMNS} columns.")
-    count, complete = 0, True
+    count = 0
     with path.open("wb") as spool:
         for batch in _batches(source.rows):
             count += len(batch)
@@ -120,9 +118,10 @@ def _spool(source: Source, path: Path, max_rows: int, first_rows: int | None) ->
             packed = marshal.dumps(batch)
             spool.write(len(packed).to_bytes(8) + packed)
             if first_rows and count >= first_rows:
-                complete = next(source.rows, None) is None
                 break
-    return Table(storable(source.columns), storable(source.notes), count, complete, path)
+    if not source.columns:
+        raise Unreadable("The file has no records.")
+    return Table(storable(source.columns), storable(source.notes), count, path)
 
 
 def _batches(rows: Iterator[Row]) -> Iterator[list[tuple[int, list[str], str | None]]]:

@@ -11,7 +11,15 @@ from pathlib import Path
 from faultbook.runtime.errors import TooLarge
 from faultbook.transfer.reading import workbook_dump
 from faultbook.transfer.reading.grid import HEAD_ROWS, header_of, table_in
-from faultbook.transfer.reading.rows import MAX_RECORD_CHARS, Recognizer, Row, Source, Unreadable, quoted
+from faultbook.transfer.reading.rows import (
+    MAX_RECORD_CHARS,
+    PADDING,
+    Recognizer,
+    Row,
+    Source,
+    Unreadable,
+    quoted,
+)
 from faultbook.transfer.reading.unpacking import FORMATS, Content
 from faultbook.transfer.settings import ImportLimits
 
@@ -66,4 +74,5 @@ def _rows(path: Path) -> Iterator[Row]:
         while line := lines.readline(6 * MAX_RECORD_CHARS):
             if not line.endswith("\n"):
                 raise TooLarge("A row of the workbook is longer than the limit of 1 MiB.")
-            yield Row(*json.loads(line))
+            number, cells = json.loads(line)
+            yield Row(number, [cell.strip(PADDING) for cell in cells])

@@ -51,7 +51,9 @@ def main(folder: str, memory_mb: str, output_mb: str) -> None:
         resource.setrlimit(resource.RLIMIT_AS, (int(memory_mb) << 20,) * 2)
     try:
         print(json.dumps(dump(Path(folder), int(output_mb) << 20)))
-    except CalamineError:
+    except CalamineError as error:
+        if "limit exceeded" in str(error):
+            raise MemoryError from None
         sys.exit(NOT_A_WORKBOOK)
 
 

@@ -15,7 +15,7 @@ from faultbook.transfer.meaning.vocabulary import HOST_FIELDS
 from faultbook.transfer.storing.outcome import Outcome
 
 _COLUMNS = {field: "asset_id" if field == "host_id" else field for field in HOST_FIELDS[1:]}
-# What any FOT may tell of its host. The rest is the inventory, which is the administrators'.
+# What a host can be created with, which spares most files a second write.
 _HINTS = ("host_id", "idc")
 
 
@@ -30,9 +30,7 @@ def store_hosts(session: Session, actor: Actor, records: Sequence[Record], now: 
     return outcome
 
 
-def lock_and_fill_hosts(
-    session: Session, actor: Actor, records: Sequence[Record], outcome: Outcome
-) -> dict[str, int]:
+def lock_and_fill_hosts(session: Session, records: Sequence[Record], outcome: Outcome) -> dict[str, int]:
     """Give each ticket's host its id. A history only fills blanks, since the inventory is newer."""
     hints: dict[str, dict[str, Any]] = {}
     for record in reversed(records):
@@ -42,15 +40,12 @@ def lock_and_fill_hosts(
 
     stored = session.execute(select(Host.__table__).where(among(Host.hostname, hints))).mappings()
     hosts, changed = {row["hostname"]: dict(row) for row in stored}, {}
-    may_describe = actor.can("administer")
     for record in records:
         host = hosts[record.values["hostname"]]
         for field in _COLUMNS.keys() & record.values.keys():
             column, value = _COLUMNS[field], record.values[field]
-            if host[column] is None and may_describe:
+            if host[column] is None:
                 host[column], changed[host["id"]] = value, host
-            elif host[column] is None:
-                outcome.notes.add(f"The hosts' {field} was left out: only an administrator can change it.")
             elif host[column] != value:
                 outcome.notes.add(
                     f"Some rows give a host another {field} than it has. It keeps the one it had."

@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from datetime import datetime
 from typing import Any, NamedTuple
 
-from sqlalchemy import select, text
+from sqlalchemy import text
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
 from faultbook.events.service import NewEvent, record_events
-from faultbook.inventory.models import Host
-from faultbook.inventory.scope import host_is_visible
 from faultbook.inventory.sightings import Sighting
-from faultbook.runtime.bulk import among, as_json, insert_rows, reserve_ids, update_rows
+from faultbook.runtime.bulk import as_json, insert_rows, reserve_ids, update_rows
 from faultbook.tickets.ingest import store_reports
 from faultbook.tickets.intake import read_fots
 from faultbook.tickets.merging import Report, open_ticket
@@ -36,6 +34,7 @@ _KNOWN = text("""
     FROM fots JOIN tickets ON tickets.id = ticket_id JOIN hosts ON hosts.id = host_id
     WHERE fots.id = ANY(:ids)
 """)
+_BEYOND_A_FOT = ("last_seen", "root_cause", "assignee")
 _COMPLETE_OPEN = text("""
     UPDATE tickets SET last_seen = greatest(tickets.last_seen, given.last_seen),
         root_cause = coalesce(tickets.root_cause, given.root_cause),
@@ -53,9 +52,8 @@ class _Failure(NamedTuple):
     error_time: datetime
 
 
-def as_fot(record: Record) -> FotIn:
+def as_fot(values: Values) -> FotIn:
     """Its values were checked as they were read."""
-    values = record.values
     fields = {name: values[name] for name in _FOT_FIELDS if name in values}
     return _BLANK_FOT.model_copy(update=fields | {"count": values.get("occurrences", 1)})
 
@@ -63,9 +61,8 @@ def as_fot(record: Record) -> FotIn:
 def store_tickets(session: Session, actor: Actor, records: Sequence[Record], now: datetime) -> Outcome:
     """Every record has an id by now."""
     outcome = Outcome()
-    records = _within_scope(session, actor, records, outcome)
     records = _with_ids_of_their_own(session, records, outcome)
-    host_ids = lock_and_fill_hosts(session, actor, records, outcome)
+    host_ids = lock_and_fill_hosts(session, records, outcome)
     # Read again under the hosts' locks, for another import may have been storing the same rows.
     known = {row.id: row for row in session.execute(_KNOWN, {"ids": [each.values["id"] for each in records]})}
 
@@ -81,9 +78,8 @@ def store_tickets(session: Session, actor: Actor, records: Sequence[Record], now
 
     opened = [each for each in fresh.values() if each.values["category"] == "open"]
     closed = [each for each in fresh.values() if each.values["category"] != "open"]
-    filed = _store_open(session, actor, opened, now, outcome) + _store_closed(
-        session, actor, closed, host_ids, now
-    )
+    filed = _store_open(session, actor, opened, now, outcome)
+    filed += _store_closed(session, actor, closed, host_ids, now)
     outcome.counts["created"] += len(closed)
     closings = [
         {"id": known[fot_id].ticket_id, "version": known[fot_id].version + 1, **_closing(record.values)}
@@ -95,19 +91,6 @@ def store_tickets(session: Session, actor: Actor, records: Sequence[Record], now
         session, [_action(each.values, ticket, actor) for each, ticket in filed if "action" in each.values]
     )
     return outcome
-
-
-def _within_scope(
-    session: Session, actor: Actor, records: Sequence[Record], outcome: Outcome
-) -> Sequence[Record]:
-    if actor.product_lines is None:
-        return records
-    named = among(Host.hostname, {record.values["hostname"] for record in records})
-    allowed = set(session.scalars(select(Host.hostname).where(named, host_is_visible(actor))))
-    for record in records:
-        if record.values["hostname"] not in allowed:
-            outcome.reject(record, "hostname", "is not a host of your product lines")
-    return [record for record in records if record.values["hostname"] in allowed]
 
 
 def _with_ids_of_their_own(session: Session, records: Sequence[Record], outcome: Outcome) -> list[Record]:
@@ -150,9 +133,8 @@ def _closing(values: Values) -> dict[str, Any]:
 
 
 def _reports(records: Sequence[Record], actor: Actor, now: datetime) -> list[Report]:
-    return [
-        each for each in read_fots(map(as_fot, records), actor, now, "import") if isinstance(each, Report)
-    ]
+    fots = (as_fot(record.values) for record in records)
+    return [each for each in read_fots(fots, actor, now, "import") if isinstance(each, Report)]
 
 
 def _store_open(
@@ -166,14 +148,9 @@ def _store_open(
         if result.ticket_id
     ]
     extras = [
-        {"id": ticket_id, **given}
+        {"id": ticket_id, **{name: record.values.get(name) for name in _BEYOND_A_FOT}}
         for record, ticket_id in filed
-        if (
-            given := {
-                name: record.values[name]
-                for name in {"last_seen", "root_cause", "assignee"} & record.values.keys()
-            }
-        )
+        if not record.values.keys().isdisjoint(_BEYOND_A_FOT)
     ]
     if extras:
         session.execute(_COMPLETE_OPEN, {"rows": as_json(extras)})

@@ -1,12 +1,12 @@
 """Gives an id to each ticket row that has none.
 
-The id comes from the row's content, so that importing it again doubles nothing. Rows with the same
-content are numbered as they come, so that none is lost. The counts lie in Postgres: there they take
-no memory, survive a crash, and are still at hand when the fixed bad rows follow.
+The id comes from the row's content, so that importing it again doubles nothing. Closed rows with the
+same content are numbered as they come, so that none is lost. The counts lie in Postgres: there they
+take no memory, survive a crash, and are still at hand when the fixed bad rows follow.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sqlalchemy import delete, insert, literal, select, text
 from sqlalchemy.orm import Session
@@ -18,24 +18,35 @@ from faultbook.transfer.storing.tickets import as_fot
 _COUNT = text("""
     INSERT INTO import_twins AS known (import_id, content, count)
     SELECT :import_id, * FROM unnest(CAST(:contents AS text[]), CAST(:counts AS bigint[]))
-    ON CONFLICT (import_id, content) DO UPDATE SET count = known.count + excluded.count
+    ON CONFLICT (import_id, content) DO UPDATE SET count = known.count + excluded.count * :step
     RETURNING content, count
 """)
 
 
 def give_ids(session: Session, import_id: int, records: Sequence[Record]) -> bool:
-    """Says whether any row was the twin of an earlier one."""
-    unnamed = [(record, as_fot(record).identity()) for record in records if "id" not in record.values]
-    if not unnamed:
-        return False
-    in_batch = Counter(content for _, content in unnamed)
-    arguments = {"import_id": import_id, "contents": list(in_batch), "counts": list(in_batch.values())}
-    totals: dict[str, int] = {row.content: row[1] for row in session.execute(_COUNT, arguments)}
-    any_twin = max(totals.values()) > 1
-    for record, content in reversed(unnamed):
-        record.values["id"] = content if totals[content] == 1 else f"{content}-{totals[content]}"
+    """Says whether any closed row was the twin of an earlier row."""
+    unnamed = [record.values for record in records if "id" not in record.values]
+    for values in unnamed:
+        values["id"] = as_fot(values).identity()
+    # Open rows with the same content are one FOT, sent twice. They only keep a closed twin from their id.
+    _count(session, import_id, {each["id"]: 1 for each in unnamed if each["category"] == "open"}, step=0)
+    closed = [values for values in unnamed if values["category"] != "open"]
+    totals = _count(session, import_id, Counter(values["id"] for values in closed), step=1)
+    any_twin = any(total > 1 for total in totals.values())
+    for values in reversed(closed):
+        content = values["id"]
+        if totals[content] > 1:
+            values["id"] = f"{content}-{totals[content]}"
         totals[content] -= 1
     return any_twin
+
+
+def _count(session: Session, import_id: int, counts: Mapping[str, int], step: int) -> dict[str, int]:
+    """The totals so far. With a `step` of 0, a content that is known keeps its count."""
+    if not counts:
+        return {}
+    given = {"import_id": import_id, "contents": list(counts), "counts": list(counts.values()), "step": step}
+    return dict(session.execute(_COUNT, given).all())
 
 
 def continue_counts(session: Session, import_id: int, earlier_id: int) -> None:
