@@ -51,7 +51,7 @@ _SIGNATURES = {
     r"|SMART Health Status|SMART/Health Information|Device is in \w+ mode)",
     "mdstat": r"^[ \t]*(?:Personalities ?:|md\w+ : (?:in)?active|unused devices:)",
     "megacli": r"^[ \t]*(?:Adapter #\d|Adapter \d+(?: --|:)|BBU status for Adapter|Enclosure Device ID"
-    r"|Exit Code: 0x|Virtual (?:Drive|Disk): \d|BatteryType)",
+    r"|Exit Code: 0x|Virtual (?:Drive|Disk): \d|BatteryType|Firmware state ?:)",
     "ssacli": r"^(?:HPE? |Dynamic )?Smart (?:Array|HBA) .* in |^[ \t]*(?:physical|logical)drive \d"
     r"|^Error: (?:No controllers|The controller identified|The specified)|^MSA\w+ .* in ",
     "ipmi-sel": r"^ *[0-9a-f]{1,4} *[|,] *(?:\d+[/.-]\d+[/.-]\d+|Pre-Init)|^SEL has no entries",

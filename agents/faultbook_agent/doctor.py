@@ -44,10 +44,7 @@ def _summary(outcome: Outcome) -> tuple[str, str]:
         notes += [f"{count} {kind}" for kind, count in kinds.items()]
         if reading.temperatures:
             notes.append(f"{len(reading.temperatures)} temperatures")
-        notes += [
-            f"{each.error_type} on {each.part.position or each.part.error_device}"
-            for each in by_component(reading.findings)
-        ]
+        notes += [finding.headline for finding in by_component(reading.findings)]
     return outcome.state.replace("_", " "), "; ".join(filter(None, (", ".join(notes), outcome.detail)))
 
 
@@ -55,7 +52,8 @@ def _server(config: Config) -> tuple[str, str]:
     if not config.server:
         return "not set", "pass --server and --token to test the connection"
     try:
-        client = Client(config, read_state(config.state_dir).get("credential"))
+        client = Client(config)
+        client.restore(read_state(config.state_dir).get("credential", {}))
         client.check_token()
     except (ConfigError, Refused) as reason:
         return "failing", str(reason)

@@ -84,6 +84,10 @@ class Finding:
         return SEVERITIES.index(self.severity)
 
     @property
+    def headline(self) -> str:
+        return f"{self.error_type} on {self.part.error_device} {self.part.position}".rstrip()
+
+    @property
     def is_vague(self) -> bool:
         return self.vague or not (self.part.position or self.part.serial)
 

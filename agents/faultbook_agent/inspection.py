@@ -6,7 +6,7 @@ import json
 import pkgutil
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -84,9 +84,13 @@ class Inspector:
             if self._jobs[key][1].is_done(deadline - time.monotonic()):
                 self._disks[key]["inspection"] = self._jobs.pop(key)[1].result()
 
-    def probe_one(self, idle: Sequence[Part], now: float) -> None:
-        if self._idle_pause.is_over(now) and any(self._start(disk, (), _IDLE_SECONDS, now) for disk in idle):
+    def probe_one(self, is_idle: Callable[[Part], bool], parts: Callable[[], list[Part]], now: float) -> None:
+        """At most one disk a minute, and each disk a few times a day."""
+        if self._idle_pause.is_over(now) and (known := parts()):
             self._idle_pause = Timer(60, now)
+            for disk in filter(is_idle, known):
+                if self._start(disk, (), _IDLE_SECONDS, now):
+                    return
 
     def collect(self, now: float) -> list[Finding]:
         """A finding for each inspection that has failed since the last call."""

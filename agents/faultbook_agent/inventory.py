@@ -42,45 +42,51 @@ class Inventory:
 
     def update(self, source: str, reading: Reading, is_census: bool, now: float) -> list[Finding]:
         """Take a source's listing, and return a finding for each part that is now known to be gone."""
-        earlier = self._listings.get(source, {})
-        present = {_identity(part): part for part in reading.parts}
-        arrived = [part for key, part in present.items() if key not in earlier]
-        listing = {key: {"part": part.to_json(), "misses": 0} for key, part in present.items()}
-        findings, lingering = [], []
-        for key, entry in earlier.items():
-            part = Part.from_json(entry["part"])
-            if key in present or (reading.whole and self._is_accounted_for(part, arrived, is_census, now)):
-                continue
-            entry = {
-                "since": now,
-                **entry,
-                "misses": min(entry["misses"] + reading.whole, _READINGS_TO_CONFIRM + 1),
-            }
-            if (
-                entry["misses"] == _READINGS_TO_CONFIRM
-                and is_census
-                and not (part.is_virtual or part.is_foreign)
-            ):
-                name = " ".join(filter(None, (part.kernel_name, part.model, part.serial)))
-                findings.append(Finding(part, "Missing", f"{source} no longer lists {name}", entry["since"]))
-            if now - entry["since"] < _REMEMBER_GONE_SECONDS and (is_census or not reading.whole):
-                listing[key] = entry
-            if part in self._current.get(source, ()) and entry["misses"] <= _READINGS_TO_CONFIRM:
-                lingering.append(part)
-        if listing or earlier:
-            self._listings[source] = listing
-        if self._current.get(source) != (current := [*reading.parts, *lingering]):
+        gone = self._take_census(source, reading, now) if is_census else []
+        present, listing = set(map(_identity, reading.parts)), self._listings.get(source, {})
+
+        def lingers(part: Part) -> bool:
+            """A part keeps its names while the errors of its last moments come in."""
+            if not is_census:
+                return not reading.whole
+            return _identity(part) in listing and listing[_identity(part)]["misses"] <= _READINGS_TO_CONFIRM
+
+        earlier = self._current.get(source, [])
+        current = reading.parts + [
+            part for part in earlier if _identity(part) not in present and lingers(part)
+        ]
+        if current != earlier:
             self._current[source] = current
             self._index()
+        return gone
+
+    def _take_census(self, source: str, reading: Reading, now: float) -> list[Finding]:
+        earlier = self._listings.get(source, {})
+        listing = {_identity(part): {"part": part.to_json(), "misses": 0} for part in reading.parts}
+        arrived = [part for part in reading.parts if _identity(part) not in earlier]
+        findings = []
+        for key in sorted(earlier.keys() - listing.keys()):
+            entry = {"since": now, **earlier[key], "misses": earlier[key]["misses"] + 1}
+            part = Part.from_json(entry["part"])
+            if self._is_accounted_for(part, arrived, now) or now - entry["since"] > _REMEMBER_GONE_SECONDS:
+                continue
+            if not (part.is_virtual or part.is_foreign):
+                listing[key] = {**entry, "misses": min(entry["misses"], _READINGS_TO_CONFIRM + 1)}
+                if entry["misses"] == _READINGS_TO_CONFIRM:
+                    name = " ".join(filter(None, (part.kernel_name, part.model, part.serial)))
+                    findings.append(Finding(part, "Missing", f"no longer present: {name}", entry["since"]))
+            elif entry["misses"] <= _READINGS_TO_CONFIRM:
+                listing[key] = entry
+        self._listings[source] = listing
         return findings
 
-    def _is_accounted_for(self, part: Part, arrived: list[Part], is_census: bool, now: float) -> bool:
+    def _is_accounted_for(self, part: Part, arrived: list[Part], now: float) -> bool:
         """Whether a new part has taken the place of this one, or is this one under another name."""
         for new in arrived:
             is_in_place = new.position == part.position and _family(new) == _family(part)
             if is_in_place or (not part.serial and not new.serial and new.model == part.model):
                 arrived.remove(new)
-                if is_census and part.serial and new.serial:
+                if part.serial and new.serial and not (part.is_foreign or new.is_foreign):
                     swap = {"error_device": part.error_device, "position": new.position, "time": rfc3339(now)}
                     self.swaps.append({**swap, "old_serial": part.serial, "new_serial": new.serial})
                     del self.swaps[:-_KEPT_SWAPS]
@@ -90,13 +96,16 @@ class Inventory:
     def _index(self) -> None:
         merged: list[Part] = []
         for source in self._sources:
-            others = len(merged)
+            earlier = list(merged)
             for part in self._current.get(source, ()):
-                twin = next((i for i, each in enumerate(merged) if _is_same(each, part, i < others)), None)
-                if twin is None:
+                twin = next((each for each in merged if _has_same_serial(each, part)), None)
+                namesake = next((each for each in earlier if _has_same_name(each, part)), None)
+                if not twin and namesake and namesake in merged and not (namesake.serial and part.serial):
+                    twin = namesake
+                if twin:
+                    merged[merged.index(twin)] = _merge(twin, part)
+                elif not namesake:  # else this source has yet to notice a swap
                     merged.append(part)
-                else:
-                    merged[twin] = _merge(merged[twin], part)
         by_name: dict[str, list[Part]] = {}
         for part in merged:
             for name in filter(None, {part.position, part.kernel_name, *part.aliases}):
@@ -113,51 +122,55 @@ class Inventory:
     def identify(self, named: Part) -> Part:
         """The part that a source means, with all that is known of it; or `named`, if that is unsure."""
         if named.serial:
-            matches = [part for part in self._known if _identity(part) == _identity(named)]
+            matches = [part for part in self._known if _has_same_serial(part, named)]
         else:
             matches = self._by_name.get(_spelling(named.position), [])
             # An error on the bus is first blamed on the board, for want of knowing the card.
             if named.error_device != "motherboard":
                 matches = [part for part in matches if _family(part) == _family(named)]
-            matches = [part for part in matches if self._is_present(part)] or matches
+            matches = [part for part in matches if not self._misses(part)] or matches
         return matches[0] if len(matches) == 1 else named
 
-    def _is_present(self, part: Part) -> bool:
+    def _misses(self, part: Part) -> int:
         entries = [listing.get(_identity(part)) for listing in self._listings.values()]
-        return not any(entry and entry["misses"] for entry in entries)
+        return max((int(entry["misses"]) for entry in entries if entry), default=0)
 
     def parts(self) -> list[Part]:
-        return [
-            part
-            for part in self._known
-            if not (part.is_virtual or part.is_foreign) and self._is_present(part)
-        ]
+        own = [part for part in self._known if not (part.is_virtual or part.is_foreign)]
+        return [part for part in own if self._misses(part) < _READINGS_TO_CONFIRM]
 
     def complete_classes(self, blind: Iterable[str]) -> list[str]:
         """The classes in which every part is known by its serial."""
-        parts = self.parts()
-        classes = {part.error_device for part in parts}
-        return sorted(classes.difference(blind, (part.error_device for part in parts if not part.serial)))
+        listed = [entry["part"] for listing in self._listings.values() for entry in listing.values()]
+        classes = {part["error_device"] for part in listed if part["serial"] and not part["is_foreign"]}
+        return sorted(
+            classes.difference(blind, (part.error_device for part in self.parts() if not part.serial))
+        )
 
 
-def _is_same(one: Part, other: Part, from_two_sources: bool) -> bool:
-    if _family(one) != _family(other):
-        return False
-    if one.serial and other.serial:
-        return one.serial == other.serial
-    return from_two_sources and other.position in (one.position, one.kernel_name, *one.aliases)
+def _has_same_serial(one: Part, other: Part) -> bool:
+    """Seagate's SAS drives give the eight characters of their label to one tool, and twenty to another."""
+    shorter, longer = sorted((one.serial, other.serial), key=len)
+    is_label = len(shorter) == 8 and len(longer) == 20 and longer.startswith(shorter)
+    return _family(one) == _family(other) and bool(shorter) and (shorter == longer or is_label)
+
+
+def _has_same_name(one: Part, other: Part) -> bool:
+    return _family(one) == _family(other) and other.position in (one.position, one.kernel_name, *one.aliases)
 
 
 def _merge(first: Part, second: Part) -> Part:
     """The first has the better position. A drive that was asked directly describes itself best."""
+    # smartctl's name for a disk can be half an hour old, and sysfs knows better.
+    names = () if second.smart and first.kernel_name else (second.position, second.kernel_name)
     lead, rest = (second, first) if second.smart else (first, second)
     return replace(
         first,
         error_device=lead.error_device,
         model=lead.model or rest.model,
-        serial=lead.serial or rest.serial,
+        serial=first.serial or second.serial,
         firmware=lead.firmware or rest.firmware,
         smart=lead.smart,
         kernel_name=first.kernel_name or second.kernel_name,
-        aliases=tuple(filter(None, (*first.aliases, second.position, second.kernel_name, *second.aliases))),
+        aliases=(*first.aliases, *names, *second.aliases),
     )

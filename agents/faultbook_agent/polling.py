@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import threading
+from dataclasses import replace
 from typing import Any
 
 from faultbook_agent.findings import Reading
@@ -23,6 +24,7 @@ class Poller:
         source.memory = json.loads(self._memory)
         self._job: Job[Outcome] | None = None
         self._rest = self._patience = Timer()
+        self._progress = source.progress
         self.state = self.detail = ""
         self.has_caught_up = False
         self.temperatures: dict[str, float] = {}
@@ -36,7 +38,9 @@ class Poller:
         if self._job is None:
             return None
         if not self._job.is_done():
-            if self._patience.is_over(now):
+            if self._progress != self.source.progress:
+                self._progress, self._patience = self.source.progress, replace(self._patience, since=now)
+            elif self._patience.is_over(now):
                 self._note("no_reading", f"a reading has not returned in {self._patience.seconds:g} s")
                 self.has_caught_up = True
             return None

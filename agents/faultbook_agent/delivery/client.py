@@ -42,22 +42,21 @@ class _NoRedirects(urllib.request.HTTPRedirectHandler):
 class Client:
     """Exchanges the configured token for this host's own credential, and speaks with that."""
 
-    def __init__(self, config: Config, saved: dict[str, str] | None = None) -> None:
+    def __init__(self, config: Config) -> None:
         self.server = _checked_url(config.server)
-        self._token, self._hostname = config.token.strip(), config.hostname
-        saved = saved or {}
-        is_ours = (saved.get("server"), saved.get("hostname")) == (self.server, self._hostname)
-        self._credential = saved["token"] if is_ours else ""
-        if not self._token and not self._credential:
-            raise ConfigError(
-                "no token: pass --token, set FAULTBOOK_TOKEN, or put `token` in the config file"
-            )
+        self._token, self._hostname, self._credential = config.token.strip(), config.hostname, ""
         if not (self._token.isascii() and self._token.isprintable()):
             raise ConfigError("the token holds characters that no token has")
         handlers: list[urllib.request.BaseHandler] = [_NoRedirects()]
         if self.server.startswith("https:"):
             handlers.append(urllib.request.HTTPSHandler(context=_tls(config)))
         self._opener = urllib.request.build_opener(*handlers)
+
+    def restore(self, saved: dict[str, str]) -> None:
+        if (saved.get("server"), saved.get("hostname")) == (self.server, self._hostname):
+            self._credential = saved["token"]
+        if not self._token and not self._credential:
+            raise ConfigError("no token: pass --token, set FAULTBOOK_TOKEN, or put it in the config file")
 
     def to_save(self) -> dict[str, str]:
         if self._credential in ("", self._token):

@@ -88,7 +88,9 @@ def sel_rows(text: str) -> list[SelRow]:
             continue
         if cells[1].startswith("Pre-Init Time"):  # one cell stands for the date and the time
             cells.insert(2, "")
-        _, day, clock, sensor, event, direction = [*cells, "", ""][:6]
+        _, day, clock, sensor, event, direction, note = [*cells, "", "", ""][:7]
+        if dimm := _DIMM.search(note):
+            event = f"{event} ({dimm[0]})"
         rows.append(SelRow(line.strip(), _sel_time(day, clock), sensor, event, direction != "Deasserted"))
     if not rows and "SEL has no entries" not in text:
         raise NoReading(_complaint(text, "no event log entries"))
@@ -146,7 +148,10 @@ def read_sensors(text: str, rules: RuleSet) -> Reading:
         if len(cells) >= 10:
             shown, status, lower_critical = f"{cells[1]} {cells[2]}", cells[3], _number(cells[5])
         elif len(cells) == 5:
-            shown, status, kind = cells[4], cells[2], _ENTITIES.get(cells[3].partition(".")[0], "")
+            entity, _, instance = cells[3].partition(".")
+            shown, status, kind = cells[4], cells[2], _ENTITIES.get(entity, "")
+            if name == "Status":  # as Dell calls every supply and processor
+                name = f"{kind} {instance}"
         elif len(cells) == 3:
             shown, status = cells[1:]
         else:
@@ -174,11 +179,13 @@ def read_sensors(text: str, rules: RuleSet) -> Reading:
 
 
 def _discrete_states(name: str, shown: str, status: str) -> list[str]:
-    if not status.startswith("0x"):
+    # `sdr` prints no states, but Supermicro repeats them as the reading.
+    bits = status if status.startswith("0x") else shown if shown in ("0x03", "0x09", "0x0b") else ""
+    if not bits:
         return shown.split(", ")
-    # Bits mean something only once the sensor's type is known, and only this name gives it away.
-    if re.fullmatch(r"PSU? ?\d+[ _]Status", name, re.IGNORECASE):
-        return [state for bit, state in _SUPPLY_STATES.items() if int(status[2:4], 16) & bit]
+    # Bits mean something only once the sensor's type is known, and only such a name gives it away.
+    if re.fullmatch(r"PSU? ?\d+[ _]Status|Power Supply \d+", name, re.IGNORECASE):
+        return [state for bit, state in _SUPPLY_STATES.items() if int(bits[2:4], 16) & bit]
     return []
 
 

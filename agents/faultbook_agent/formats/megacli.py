@@ -21,7 +21,7 @@ def read_megacli(text: str, limits: Thresholds) -> Reading:
         header = re.match(rf"\s*{_ADAPTER}", section)
         number = header[1] if header else "0"
         controller = Part("raid_card", f"c{number}")
-        for block in blocks(_ITEM, section):
+        for block in blocks(_ITEM if "Enclosure Device ID" in section else f"{_ITEM}|Slot Number", section):
             values = first_pairs(block)
             items += 1
             if "firmware state" in values:
@@ -40,7 +40,7 @@ def read_megacli(text: str, limits: Thresholds) -> Reading:
 
 
 def _drive(controller: str, values: dict[str, str]) -> Part:
-    enclosure, slot = values["enclosure device id"], values.get("slot number", "")
+    enclosure, slot = values.get("enclosure device id", ""), values.get("slot number", "")
     is_flash = "Solid State" in values.get("media type", "")
     part = megaraid.drive_part(controller, enclosure, slot, values.get("device id"), is_flash)
     # The inquiry data runs its fields together. Only the SCSI layout can be split with certainty.
@@ -61,3 +61,6 @@ def _judge_volume(reading: Reading, controller: Part, values: dict[str, str], is
     for label, error_type in (("offline", "RaidVdOffline"), ("degraded", "RaidVdDegraded")):
         if count := integer(values.get(label)):
             reading.complain(controller, error_type, f"virtual drives {label}: {count}")
+    for label, error_type in (("failed disks", "RaidPdFailed"), ("critical disks", "RaidPdPreErr")):
+        if count := integer(values.get(label)):
+            reading.complain(Part("hdd"), error_type, f"{label}: {count}")

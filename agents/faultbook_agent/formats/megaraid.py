@@ -62,6 +62,8 @@ def judge_battery(reading: Reading, controller: Part, values: Mapping[str, str])
     for name in _BATTERY_ALARMS:
         if values.get(name) == "Yes":
             reading.complain(controller, "RaidVdNoBBU-CacheErr", f"{name}: Yes")
+    if values.get("issohgood") == "No" and not is_learning(values):
+        reading.complain(controller, "RaidVdNoBBU-CacheErr", "state of health: bad")
     state = values.get("battery state") or values.get("state") or values.get("status", "")
     is_excused = is_learning(values) or values.get("charging status") == "Charging"
     if _BAD_BATTERY.search(state) and (not is_excused or "fail" in state.lower()):

@@ -14,13 +14,14 @@ from faultbook_agent.logs.framing import parse_stamp
 from faultbook_agent.rules import Rule, RuleSet, load_rules
 
 _POSITIONS = {
-    "fan": r"\bfan[ _]?(?P<number>\d+[A-Z]?)",
-    "power": r"\b(?:power ?supply(?: unit)?|PSU?)[ _.]?(?:Slot\.)?(?P<number>\d+)\b",
-    "memory": r"\b(?:(?:CPU|P|Proc(?:essor)?) ?\d+,?[ _-]?)?DIMM[ _.]?(?:Socket\.)?[A-Z]?\d+\b",
-    "cpu": r"\b(?:CPU|processor)[ _]?(?P<number>\d+)",
+    "fan": r"\bfan[ _]?(?P<number>\d\d?[A-Z]?)(?!\d)",
+    "power": r"\b(?:power ?supply(?: unit)?|PSU?)[ _.]?(?:Slot\.)?(?P<number>\d\d?)(?!\d)",
+    "memory": r"\b(?:(?:CPU|P|Proc(?:essor)?) ?\d+,?[ _-]?)?"
+    r"(?:DIMM|Memory Module)[ _.]?(?:Socket\.)?[A-Z]?\d+\b",
+    "cpu": r"\b(?:CPU|processor)[ _]?(?P<number>\d\d?)(?!\d)",
     "hdd": r"\b(?:disk|drive) \d+(?: in (?:backplane|enclosure|(?:disk )?drive bay) \d+)?"
     r"|\b(?:port \w+ )?box \d+,? bay \d+",
-    "gpu": r"\bGPU[ _]?(?P<number>\d+)",
+    "gpu": r"\bGPU[ _]?(?P<number>\d\d?)(?!\d)",
 }
 _PREFIXES = {"fan": "FAN", "power": "PSU", "cpu": "CPU", "gpu": "GPU"}
 _CLEARED = re.compile(r"Deassert|Lower .* going high|Upper .* going low", re.IGNORECASE)
@@ -77,8 +78,9 @@ def judge_entry(entry: Mapping[str, Any], rules: RuleSet | None = None) -> Findi
     text = f"{message} {key} {kind}"
     # The resource is a last resort: "Thermal/Fans" is also the origin of messages about temperatures.
     located = f"{text} {_origin(entry)}"
-    matched = rules.match_event("redfish", text.replace("_", " ")) or rules.match_event("redfish", located)
-    if matched:
+    wordings = [text, located, *([f"{text} (critical)"] if severity == "critical" else [])]
+    matches = (rules.match_event("redfish", wording.replace("_", " ")) for wording in wordings)
+    if matched := next(filter(None, matches), None):
         rule, part = matched[0], _part(matched[0], located)
     elif kind and (event := ipmi.judge_event(kind, "", message, rules)) and event.rule.count <= 1:
         rule, part = event.rule, event.part

@@ -38,6 +38,8 @@ class DiskTracker:
         self._names: dict[str, str] = {}  # an ATA port or a SCSI address, to sdX
         self._addresses: dict[str, str] = {}  # sdX to its SCSI address
         self._foreign: set[str] = set()
+        self._flash: set[str] = set()
+        self._stops: list[float | None] = []
         self._excuses: dict[tuple[str, str], float | None] = {}
         self._complaints: dict[tuple[str, str], _Complaint] = {}
         self._last_scsi = self._last_ata = ""
@@ -66,9 +68,13 @@ class DiskTracker:
         return self._last_ata if text.startswith("res ") else ""
 
     def learn(self, context: str, name: str, clock: float | None) -> None:
-        if context == "foreign":
-            if len(self._foreign) < _MAX_NAMES:
-                self._foreign.add(name)
+        if context in ("foreign", "flash"):
+            names = self._foreign if context == "foreign" else self._flash
+            if len(names) < _MAX_NAMES:
+                names.add(name)
+        elif context == "stopped":
+            # libata also stops a disk that it has already given up on.
+            self._stops = [] if self._complaints else [clock]
         elif context in _EXCUSE_SECONDS and (name or context != "refused"):
             if len(self._excuses) > _MAX_NAMES:
                 self._excuses.clear()
@@ -81,6 +87,9 @@ class DiskTracker:
 
     def complain(self, name: str, rule: Rule, finding: Finding, clock: float | None) -> None:
         if name.startswith("ata"):
+            is_orderly = self._stops and _near(self._stops.pop(), clock, _SAME_ERROR_SECONDS)
+            if is_orderly and rule.type == "DriveOffline":
+                return
             self._troubled_port = (name, clock)
         elif name.startswith("sd") and self._troubled_port:
             self._adopt(name, clock)
@@ -97,7 +106,7 @@ class DiskTracker:
             disk = self._resolve(name)
             # MegaRAID puts its volumes on channels 2 and 3.
             is_volume = bool(re.match(r"\d+:[23]:", self._addresses.get(disk, "")))
-            part = Part("ssd" if disk.startswith("nvme") else "hdd", disk, kernel_name=disk)
+            part = Part("ssd" if self._is_flash(disk) else "hdd", disk, kernel_name=disk)
             vague = (is_volume and controller_named_a_drive) or (":" in disk and complaint.rule.symptom)
             findings.append(replace(complaint.finding, part=part, vague=vague))
         self._complaints.clear()
@@ -117,6 +126,9 @@ class DiskTracker:
             self._names[own_port] = name
         elif port not in self._names and _near(when, clock, _SAME_ERROR_SECONDS) and not self._is_ata(name):
             self._names[port] = name
+
+    def _is_flash(self, disk: str) -> bool:
+        return "nvme" in disk or any(self._names.get(name, name) == disk for name in self._flash)
 
     def _is_ata(self, name: str) -> bool:
         return any(alias.startswith("ata") and disk == name for alias, disk in self._names.items())

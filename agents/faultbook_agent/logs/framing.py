@@ -23,7 +23,7 @@ _ISO_STAMP = re.compile(_ISO)
 _CLASSIC_STAMP = re.compile(r"(?:\w{3} )?(\w{3}) ?([ \d]?\d) (\d\d):(\d\d)(?::(\d\d)(\.\d+)?)?(?: (\d{4}))?")
 _LEADING_STAMP = re.compile(
     r"(?:[A-Z][a-z]{2} )?(\d{4}-\d\d-\d\d[T ][\d:.,]+(?:Z| UTC|[+-]\d\d:?\d\d)?)(?: [A-Z]{3,4}T?(?<=T))? +"
-    r"|(?:\d{4} )?([^\W\d]{3,4}\.? +\d\d? \d\d:\d\d:\d\d(?:\.\d+)?) +"
+    r"|(?:\d{4} |[A-Z][a-z]{2} )?([^\W\d]{3,4}\.? +\d\d? \d\d:\d\d:\d\d(?:\.\d+)?(?: 20\d\d)?) +"
     r"|(\d{10}\.\d+) +"
 )
 _HEADER = re.compile(r"(?:\S*[^\s:] )?(?:<?\w+\.\w+>? )?(?:\S*/)?([^\s:\[]+)(?:\[\d+\])?: ?")
@@ -34,6 +34,8 @@ _UNSTAMPED_HEADER = re.compile(
 _BRACKET = re.compile(
     r"\[ *(?:(\d+\.\d+)(?: *< *[\d.]+>)?|[+<] *[\d.]+>?|[TC]\d+|([^\]]*\d\d:\d\d[^\]]*))\] ?"
 )
+# journalctl indents the further lines of a message, whoever sent it. Only libata's are worth the risk.
+_CONTINUATION = re.compile(r" {20,}(?! |res )")
 _REPEATED = re.compile(r"message repeated (\d{1,9}) times: \[ ?(.*?) ?\]?$")
 
 
@@ -148,6 +150,8 @@ def unframe(line: str, now: float) -> Entry | None:
         text = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), line[record.end() :])
         sender = "kernel" if float(record[1]) < 8 else USER_SPACE
         return Entry(" ".join(text.split("\n")).strip(), sender, uptime=float(record[2]) / 1e6)
+    if _CONTINUATION.match(line):
+        return None
     today = int(now // 86400)
     entry = Entry(line.strip())
     _take(_GREP_PREFIX, entry)

@@ -104,8 +104,9 @@ class LogJudge:
         clock = time if self._clock is None else self._clock
         if entry.sender in ("kernel", "mcelog", ""):
             self._disks.notice(entry.text, clock)
-            self._records.read(entry, time)
             self._locate_dimm(entry)
+        if entry.sender in ("kernel", "mcelog", "rasdaemon", ""):
+            self._records.read(entry, time)
         if matched := self._rules.match_line(entry.sender, entry.text, words):
             self._apply(*matched, entry, time, clock)
         elif entry.sender in ("ipmievd", "") and (event := ipmi.read_ipmievd(entry.text, self._rules)):

@@ -19,11 +19,18 @@ _INTEL = re.compile(r"CPU \d+: Machine Check(?: Exception| Event)?: +\w+ Bank (\
 _AMD = re.compile(r"MC(\d+)_STATUS\[([^\]]*)\]")
 _APEI_SEVERITY = re.compile(r"(?:event severity|Error \d+, type|severity): (?:\d+, )?(\w+)")
 _MCELOG_STATUS = re.compile(r"STATUS ([0-9a-f]{16}) MCGSTATUS")
-_SOCKET = re.compile(r"\bSOCKET(?:ID)? (\d+)")
-_PANIC = re.compile(r"Machine check: Processor context corrupt|Fatal (?:local )?machine check", re.IGNORECASE)
+_RASDAEMON = re.compile(r"mce_record:.* bank= ?(\w+),.* status= ?([0-9a-f]{16})")
+_SOCKET = re.compile(r"\bSOCKET(?:ID)?[ =]+(\d+)", re.IGNORECASE)
+# Many Intel boards leave a bank set while their firmware runs from the top of the 32-bit address space.
+_FIRMWARE_ADDRESS = re.compile(r"\bADDR f[ef][0-9a-f]{6}\b")
+_PANIC = re.compile(
+    r"(?:Machine check: Processor|not syncing: CPU) context corrupt|Fatal (?:local )?machine check",
+    re.IGNORECASE,
+)
 _UNITS = {
     "memory": re.compile(
-        r"section_type: memory|Unified Memory Controller|DRAM ECC|^(?:MCA: )?MEMORY CONTROLLER", re.IGNORECASE
+        r"section_type: memory|Unified Memory Controller|RAM (?:Chipkill )?ECC|^(?:MCA: )?MEMORY CONTROLLER",
+        re.IGNORECASE,
     ),
     "pcie": re.compile(r"section_type: PCIe"),
     "cpu": re.compile(r"section_type: .*processor"),
@@ -56,6 +63,7 @@ class _Record:
     unit: str = ""
     bank: str = ""
     events: int = 1
+    was_signalled: bool = True
     lines: list[str] = field(default_factory=list)
 
     def find(self, *patterns: re.Pattern[str]) -> re.Match[str] | None:
@@ -66,6 +74,7 @@ class _Record:
         code = status & 0xEFFF  # bit 12 only says that reports are filtered
         is_uncorrected = status >> 61 & 1
         self.severity = "fatal" if is_uncorrected else "corrected"
+        self.was_signalled = bool(status >> 60 & 1)
         consumed_poison = code in (0x134, 0x150, 0x17A) and status >> 56 & 1 and not status >> 57 & 1
         if code & 0xFD80 == 0x0080 or consumed_poison:
             self.unit = "memory"
@@ -107,7 +116,7 @@ class RecordReader:
 
     def _start(self, text: str, entry: Entry, time: float | None, is_tagged: bool) -> _Record | None:
         record = _Record(entry.clock, time, events=entry.repeats)
-        if found := _INTEL.match(text):
+        if found := _INTEL.match(text) or _RASDAEMON.search(text):
             record.bank = found[1]
             record.decode(int(found[2], 16))
         elif found := _AMD.search(text):
@@ -117,7 +126,7 @@ class RecordReader:
             record.unit = "memory" if "Poison" in flags else "cpu"
         elif is_tagged and (found := _APEI_SEVERITY.match(text)):
             record.severity = found[1]
-        elif found := re.match(r"CPU \d+ BANK (\d+)", text):
+        elif found := re.match(r"CPU \d+ (?:BANK |(?=\d+ [a-z]))(\d+)", text):
             record.bank, record.unit = found[1], "cpu"
         elif _PANIC.search(text) and not (self._open and self._open.severity == "fatal"):
             record.severity, record.unit = "fatal", "cpu"
@@ -128,6 +137,8 @@ class RecordReader:
     def close(self) -> None:
         record, self._open = self._open, None
         if record is None or record.severity not in ("corrected", "recoverable", "fatal"):
+            return
+        if not record.was_signalled and record.find(_FIRMWARE_ADDRESS):
             return
         unit = next((name for name, pattern in _UNITS.items() if record.find(pattern)), record.unit)
         error_type = (_CORRECTED if record.severity == "corrected" else _UNCORRECTED).get(unit)

@@ -19,7 +19,7 @@ _MACROS = {
     "{pci}": r"(?P<position>(?:[0-9a-f]{4,5}:)?[0-9a-f]{2}:[0-9a-f]{2}(?:\.\d)*)",
     "{smartd}": r"Device: /dev/(?P<smartd>[^,]+),",
 }
-CONTEXTS = ("ignore", "foreign", "refused", "transport", "usb")
+CONTEXTS = ("ignore", "foreign", "refused", "transport", "usb", "stopped", "flash")
 DEVICE_SENDERS = ("ipmi", "redfish")
 _LETTERS = bytes(
     ord(chr(c).lower()) if chr(c).isalpha() and c < 128 else 10 if c == 10 else 32 for c in range(256)

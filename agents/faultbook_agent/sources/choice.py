@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import os
+from pathlib import Path
+
 from faultbook_agent.config import Config, ConfigError
 from faultbook_agent.findings import NoReading, Reading
 from faultbook_agent.sources.base import Context, Source, explain
@@ -12,7 +15,7 @@ from faultbook_agent.sources.edac import Edac
 from faultbook_agent.sources.hwmon import Hwmon
 from faultbook_agent.sources.ipmi import IpmiEventLog, IpmiSensors
 from faultbook_agent.sources.journal import Journal
-from faultbook_agent.sources.kmsg import Kmsg, open_kmsg
+from faultbook_agent.sources.kmsg import Kmsg
 from faultbook_agent.sources.logfile import LogFile
 from faultbook_agent.sources.mdstat import Mdstat
 from faultbook_agent.sources.megaraid import MegaRaid
@@ -56,22 +59,27 @@ def choose_sources(context: Context, config: Config) -> list[Source]:
     for name in set(disabled).difference(names):
         raise ConfigError(f"[agent] disabled_sources: {name!r} is none of {', '.join(names)}")
     paths = dict.fromkeys(path.absolute() for path in config.log_files)
-    logs = [LogFile(context, path) for path in paths] or _default_logs(context, disabled)
-    return [*(kind(context) for kind in POLLED if kind.name not in disabled), *logs]
+    logs = [_kernel(context) if path == Path("/dev/kmsg") else LogFile(context, path) for path in paths]
+    polled = [kind(context) for kind in POLLED if kind.name not in disabled]
+    return [*polled, *(logs or _default_logs(context, disabled))]
+
+
+def _kernel(context: Context) -> Source:
+    try:
+        return Kmsg(context, os.open(context.host.root / "dev/kmsg", os.O_RDONLY | os.O_NONBLOCK))
+    except OSError as error:
+        blind = _Unreadable(context)
+        blind.reason = explain(error)
+        return blind
 
 
 def _default_logs(context: Context, disabled: tuple[str, ...]) -> list[Source]:
     """The kernel's ring buffer, and the journal or syslog for whatever that does not give."""
-    kernel: list[Source] = []
-    blind = _Unreadable(context)
-    if Kmsg.name not in disabled:
-        try:
-            kernel.append(Kmsg(context, open_kmsg(context)))
-        except OSError as error:
-            blind.reason = explain(error)
+    kernel = [] if Kmsg.name in disabled else [_kernel(context)]
+    working = [source for source in kernel if isinstance(source, Kmsg)]
     if Journal.name not in disabled and (context.host.root / "run/systemd/journal").is_dir():
-        return [*kernel, Journal(context, skip_kernel=bool(kernel))]
+        return [*working, Journal(context, skip_kernel=bool(working))]
     for path in (context.host.root / name for name in _SYSLOG_FILES):
         if _SYSLOG not in disabled and path.exists():
-            return [*kernel, LogFile(context, path, skip_kernel=bool(kernel), from_end=True)]
-    return [blind] if blind.reason else kernel
+            return [*working, LogFile(context, path, skip_kernel=bool(working), from_end=True)]
+    return kernel

@@ -14,10 +14,6 @@ from faultbook_agent.sources.log import CHUNK, LogSource
 _RECORD = re.compile(rb"^\d+,(\d+),\d+,.*\n", re.MULTILINE)
 
 
-def open_kmsg(context: Context) -> int:
-    return os.open(context.host.root / "dev/kmsg", os.O_RDONLY | os.O_NONBLOCK)
-
-
 class Kmsg(LogSource):
     name = "kmsg"
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import gzip
 import os
 import re
+import stat
 import time
 import zlib
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
+from faultbook_agent.findings import NoReading
 from faultbook_agent.logs.framing import Entry
 from faultbook_agent.logs.judge import LONGEST_LINE
 from faultbook_agent.sources.base import Context
@@ -22,6 +24,8 @@ _UNREADABLE = (OSError, EOFError, zlib.error)
 
 
 def _open(path: Path) -> IO[bytes]:
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise NoReading(f"{path} is not a regular file")
     return cast("IO[bytes]", gzip.open(path)) if path.suffix == ".gz" else path.open("rb", buffering=0)
 
 
@@ -127,6 +131,8 @@ class LogFile(LogSource):
     def _resume(self) -> IO[bytes]:
         self._later = []
         if "offset" not in self.memory:
+            if not self._path.exists():  # so whatever it comes to hold is new
+                self._caught_up_at = self.clock()
             file = self._start(self._path)
             if self._from_end:
                 self.memory["offset"] = file.seek(max(0, file.seek(0, os.SEEK_END) - _MARK_BYTES))

@@ -38,6 +38,7 @@ class Smartctl(Source):
         }
         reading = Reading()
         for name, device_type in devices:
+            self.progress += 1
             position = device_position(name, device_type)
             if position not in not_ours:
                 self._judge(reading, position, self._command(smartctl, name, device_type, has_json))
