@@ -9,6 +9,7 @@ from faultbook.history.conditions import numbers_in
 from faultbook.history.schemas import SmartReading
 from faultbook.linking.schemas import Arrivals
 from faultbook.web.figures import Figure
+from faultbook.web.formats import number
 
 MOST_COUNTERS = 6
 _FROM_ZERO = {"rangemode": "tozero"}
@@ -71,7 +72,8 @@ def arrivals_plot(arrivals: Sequence[Arrivals]) -> Figure | None:
     data = [bars]
     if first.expected is not None:
         usual = {first.start - step: first.expected, last.end + step: first.expected}
-        data.append(_line(f"Expected: {first.expected:.2g}", usual, line={"dash": "dash", "width": 2}))
+        amount = number(first.expected, 2) if first.expected >= 0.01 else "under 0.01"
+        data.append(_line(f"Expected: {amount}", usual, line={"dash": "dash", "width": 2}))
     tallest = max(each.tickets for each in arrivals)
     axes = {
         "xaxis": {"range": [first.start - step, last.end + step]},

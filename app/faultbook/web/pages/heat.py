@@ -20,8 +20,12 @@ router = APIRouter()
 @router.get("/fleet")
 def show_heat_map(request: Request, session: Db, actor: Viewer, now: Now) -> Response:
     query = parse(HeatQuery, request.query_params, rack=None)
-    cells = shaded(heat_map(session, actor, query, now).cells)
-    return render(request, "fleet/heat.html", cells=cells, query=query)
+    centers = [] if query.idc else heat_map(session, actor, query, now).cells
+    # Below the data centers stand the racks of the one with the most failures.
+    worst = max((each for each in centers if each.idc), key=lambda each: each.tickets, default=None)
+    idc = worst.idc if worst else query.idc
+    racks = heat_map(session, actor, query.model_copy(update={"idc": idc}), now).cells if idc else []
+    return render(request, "fleet/heat.html", centers=shaded(centers), racks=shaded(racks), idc=idc, query=query)
 
 
 @router.get("/fleet/rack")
