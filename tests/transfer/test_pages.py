@@ -8,6 +8,7 @@ ODD_FILE = as_csv(
         ["Sys", "Node", "Part", "When", MARKUP],
         ["2", "22", "Blower", "03/04/2025 09:00", MARKUP],
         ["2", "23", MARKUP, "05/04/2025 09:00", ""],
+        ["2", "24", "", "06/04/2025 09:00", ""],
     ]
 )
 
@@ -30,6 +31,7 @@ def test_a_file_is_mapped_previewed_tried_and_imported(page, live_url, session, 
 
     page.get_by_label("Fixed value for hostname").fill("{Sys}-{Node}")
     page.get_by_label("Fixed value for error_type").fill("Stuck")
+    page.get_by_label("Fixed value for error_device").fill("misc")
     page.get_by_label("Column for error_time").select_option(label="When")
     press(page, "Update preview")
     assert "ambiguous" in page.get_by_role("alert").inner_text()
@@ -46,7 +48,7 @@ def test_a_file_is_mapped_previewed_tried_and_imported(page, live_url, session, 
     press(page, "Dry run")
     assert exported(api, "tickets") == []
     press(page, "Import tickets")
-    assert exported(api, "tickets", "hostname", "error_device", "error_type") == [("2-22", "fan", "Stuck")]
+    assert exported(api, "tickets", "hostname", "error_device") == [("2-22", "fan"), ("2-24", "misc")]
     assert MARKUP in page.get_by_role("region", name="Rejected rows").inner_text()
     assert_accessible(page)
 

@@ -29,6 +29,8 @@ class Sighting:
     in_inventory: bool = False
     health: str | None = None
     smart: Mapping[str, Any] | None = None
+    # When it left, where a history tells.
+    until: datetime | None = None
 
 
 @dataclass
@@ -163,6 +165,7 @@ def _place(sighting: Sighting, component_id: int, own: list[_Stay], in_slot: lis
             if slot and not stay.slot_is_fixed and time >= stay.last_seen:
                 stay.slot, stay.position = slot, sighting.position
             stay.installed_at, stay.last_seen = min(stay.installed_at, time), max(stay.last_seen, time)
+            _end(stay, sighting.until)
             return None
 
     new = _Stay(
@@ -174,4 +177,11 @@ def _place(sighting: Sighting, component_id: int, own: list[_Stay], in_slot: lis
     else:
         for stay in rivals:
             stay.removed_at = stay.removed_at or time
+    _end(new, sighting.until)
     return new
+
+
+def _end(stay: _Stay, until: datetime | None) -> None:
+    # A part that was seen there later has evidently not left.
+    if until and stay.last_seen <= until:
+        stay.removed_at = min(stay.removed_at or until, until)

@@ -23,6 +23,8 @@ class FieldControl:
     # From each choice to its label.
     sources: dict[str, str]
     fixed: str
+    # The choice that its header made, which must be spelled out once a fixed value stands beside it.
+    recognized: str
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,9 @@ def form_of(kind: Kind, mapping: Mapping, preview: Preview) -> MappingForm:
         others = {_COLUMN + column: column for column in preview.columns if column not in ("", label)}
         sources = {"": label or "No column", **others, **({_LEAVE_OUT: "No column"} if label else {})}
         fixed = settings["set"].get(field, "")
-        return FieldControl(field, field in REQUIRED[kind], bool(label or fixed), sources, fixed)
+        by_header = label and field not in settings["map"] and field not in settings["when_filled"]
+        recognized = _COLUMN + label if by_header and (label in preview.columns or is_template(label)) else ""
+        return FieldControl(field, field in REQUIRED[kind], bool(label or fixed), sources, fixed, recognized)
 
     values = []
     for field in TERMS:
@@ -69,6 +73,8 @@ def mapping_from(kind: Kind, mapping: Mapping, form: abc.Mapping[str, Any]) -> M
         source, fixed = given(f"source.{field}"), given(f"fixed.{field}")
         if is_template(fixed):
             source, fixed = _COLUMN + fixed, ""
+        elif fixed and not source:
+            source = given(f"recognized.{field}")
         if source:
             settings["map"][field] = [source.partition(_COLUMN)[2]]
             settings["when_filled"].pop(field, None)

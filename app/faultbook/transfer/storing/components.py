@@ -12,13 +12,14 @@ from faultbook.access.actor import Actor
 from faultbook.inventory.hosts import create_and_lock_hosts, host_ids_of
 from faultbook.inventory.identity import real_serial
 from faultbook.inventory.models import Component, Placement
-from faultbook.inventory.sightings import Sighting
+from faultbook.inventory.sightings import Sighting, record_sightings
 from faultbook.runtime.bulk import among, insert_rows, reserve_ids, update_rows
 from faultbook.transfer.meaning.records import Record, Values
 from faultbook.transfer.storing.outcome import Outcome
-from faultbook.transfer.storing.stays import Stay, record_stays
 
 _COLUMNS = ("id", "error_device", "serial", "model", "firmware", "installed_at", "removed_at", "failed_at")
+# A stay begins at the first of these that the row fills.
+_SEEN_THERE = ("placed_at", "installed_at", "failed_at", "removed_at")
 
 # A row of `components`.
 Part = dict[str, Any]
@@ -47,9 +48,8 @@ def store_components(session: Session, actor: Actor, records: Sequence[Record], 
     update_rows(session, Component, known)
     insert_rows(session, Component, new)
     host_ids = host_ids_of(session, hostnames)
-    record_stays(
-        session, [_stay(values, part, host_ids, now) for values, part in described if "hostname" in values]
-    )
+    stays = [_stay(values, part, host_ids, now) for values, part in described if "hostname" in values]
+    record_sightings(session, stays)
 
     after, touched = _snapshot(session, serials), {part["id"] for _, part in described}
     outcome.counts.update(
@@ -106,14 +106,15 @@ def _describe(part: Part, values: Values) -> None:
     part.update((name, given[name]) for name in _COLUMNS if name in given)
 
 
-def _stay(values: Values, part: Part, host_ids: dict[str, int], now: datetime) -> Stay:
-    since = next(
-        (values[name] for name in ("placed_at", "installed_at", "failed_at", "removed_at") if name in values),
-        now,
-    )
+def _stay(values: Values, part: Part, host_ids: dict[str, int], now: datetime) -> Sighting:
+    since = next((values[name] for name in _SEEN_THERE if name in values), now)
     until = values.get("removed_at")
-    place = (host_ids[values["hostname"]], min(since, until or since))
-    return Stay(
-        Sighting(*place, part["error_device"], part["serial"], values.get("error_position"), part["model"]),
-        until,
+    return Sighting(
+        host_ids[values["hostname"]],
+        min(since, until or since),
+        part["error_device"],
+        part["serial"],
+        values.get("error_position"),
+        part["model"],
+        until=until,
     )

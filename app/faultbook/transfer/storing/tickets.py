@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
 from faultbook.events.service import NewEvent, record_events
-from faultbook.inventory.sightings import Sighting
+from faultbook.inventory.sightings import Sighting, record_sightings
 from faultbook.runtime.bulk import as_json, insert_rows, reserve_ids, update_rows
 from faultbook.tickets.ingest import store_reports
 from faultbook.tickets.intake import read_fots
@@ -19,7 +19,6 @@ from faultbook.tickets.schemas import FotIn
 from faultbook.transfer.meaning.records import Record, Values
 from faultbook.transfer.storing.hosts import lock_and_fill_hosts
 from faultbook.transfer.storing.outcome import Outcome
-from faultbook.transfer.storing.stays import Stay, record_stays
 
 # The event that keeps a row's `action`.
 IMPORTED = "ticket.imported"
@@ -161,7 +160,7 @@ def _store_closed(
     session: Session, actor: Actor, records: list[Record], host_ids: dict[str, int], now: datetime
 ) -> Filed:
     ticket_ids = reserve_ids(session, Ticket, len(records))
-    tickets, fots, stays = [], [], []
+    tickets, fots, sightings = [], [], []
     for record, report, ticket_id in zip(records, _reports(records, actor, now), ticket_ids, strict=True):
         values, host_id = record.values, host_ids[report.hostname]
         ticket = vars(open_ticket(report, host_id)) | _closing(values)
@@ -175,10 +174,12 @@ def _store_closed(
         if report.serial:
             part = (report.serial, report.error_position, report.component_model, report.component_firmware)
             replaced_at = ticket["settled_at"] if values["category"] == "fixing" else None
-            stays.append(Stay(Sighting(host_id, report.error_time, report.error_device, *part), replaced_at))
+            sightings.append(
+                Sighting(host_id, report.error_time, report.error_device, *part, until=replaced_at)
+            )
     insert_rows(session, Ticket, tickets)
     insert_rows(session, Fot, fots)
-    record_stays(session, stays)
+    record_sightings(session, sightings)
     return list(zip(records, ticket_ids, strict=True))
 
 
