@@ -29,7 +29,8 @@ def relink() -> None:
         standing = select(Incident.kind, func.count()).where(Incident.state.in_(STANDING))
         counts = dict(session.execute(standing.group_by(Incident.kind)).all())
         set_aside = session.scalars(select(SetAside)).all()
-    print(f"Linked {tickets:,} tickets. Incidents:", ", ".join(f"{counts.get(k, 0):,} {k}" for k in KINDS))
+    found = ", ".join(f"{counts.get(kind, 0):,} {kind}" for kind in KINDS)
+    print(f"Linked {tickets:,} tickets. Incidents: {found}.")
     for each in set_aside:
         say(f"Ticket {each.ticket_id} broke the {each.detector} detector and is set aside: {each.error}")
     if set_aside:

@@ -99,8 +99,7 @@ def _uncured_repeat(case: Case) -> Advice | None:
         moral += f". {CATALOGUE[case.failure.error_type].first_step.rstrip('.')}"
     return Advice(
         action="investigate",
-        reason=f"The {part_name(case.failure.error_device, case.failure.slot)} {times}, "
-        f"and no fix has held: {moral}.",
+        reason=f"The {part_name(case.failure)} {times}, and no fix has held: {moral}.",
         ticket_id=case.cause.id if case.cause else None,
         incident_id=case.links["repeat"].incident_id,
     )
@@ -146,4 +145,4 @@ def _repair(case: Case) -> Advice:
 
 
 def _named(failure: Failure) -> str:
-    return f"{part_name(failure.error_device, failure.slot)} ({failure.error_type}, ticket {failure.id})"
+    return f"{part_name(failure)} ({failure.error_type}, ticket {failure.id})"

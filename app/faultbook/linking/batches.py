@@ -9,7 +9,7 @@ from sqlalchemy.orm import Session
 
 from faultbook.inventory.models import Host
 from faultbook.linking.detect.batch import find_batches
-from faultbook.linking.detect.facts import DAY, HOUR, MINUTE
+from faultbook.linking.detect.facts import DAY, HOUR, MINUTE, Finding
 from faultbook.linking.detect.rules import Rule
 from faultbook.linking.detect.scan.baseline import DAYS_AFTER, DAYS_BEFORE
 from faultbook.linking.detect.scan.cohorts import Census, Counts, Fields
@@ -55,7 +55,7 @@ class BatchJudge:
         moved = set()
         for first, last in _periods(sorted(changed.values()), reach):
             own = {ticket_id for ticket_id, time in changed.items() if first <= time <= last}
-            moved |= self._judge_period(error_device, self._widened(error_device, first, last), own, rules)
+            moved |= self._judge_period(error_device, (first, last), own, rules)
         return moved
 
     def _widened(self, error_device: str, first: float, last: float) -> Period:
@@ -74,6 +74,16 @@ class BatchJudge:
     def _judge_period(
         self, error_device: str, focus: Period, changed: Set[int], rules: list[Rule]
     ) -> set[int]:
+        while True:
+            focus = self._widened(error_device, *focus)
+            findings, in_focus = self._find(error_device, focus, rules)
+            times = [*focus, *(each.members[end].time for each in findings for end in (0, -1))]
+            # What reaches out of the focus may have taken tickets of a batch that was not looked for.
+            if (min(times), max(times)) == focus:
+                return store_findings(self._turn, "batch", findings, changed | in_focus)
+            focus = min(times) - DAY, max(times) + DAY
+
+    def _find(self, error_device: str, focus: Period, rules: list[Rule]) -> tuple[list[Finding], set[int]]:
         session = self._turn.session
         first, last = focus[0] - (DAYS_BEFORE + 2) * DAY, focus[1] + (DAYS_AFTER + 1) * DAY
         in_reach = Ticket.error_time.between(moment_of(first), moment_of(last))
@@ -87,9 +97,8 @@ class BatchJudge:
             focus=focus,
             use_scan=LinkSettings().batch_scan,
         )
-        findings = survive(self._turn, "batch", detect, failures)
-        judged = changed | {each.id for each in failures if focus[0] <= each.time <= focus[1]}
-        return store_findings(self._turn, "batch", findings, judged)
+        in_focus = {each.id for each in failures if focus[0] <= each.time <= focus[1]}
+        return survive(self._turn, "batch", detect, failures), in_focus
 
 
 def _periods(times: Sequence[float], reach: float) -> Iterator[Period]:

@@ -36,7 +36,7 @@ def refresh_states(turn: Turn, ticket_ids: Iterable[int]) -> None:
     counts = (
         select(Incident.id, Incident.kind, Incident.state, Incident.ended_at, Incident.open_count)
         .add_columns(func.count().filter(Ticket.category == "open"))
-        .join(IncidentTicket)
+        .join_from(Incident, IncidentTicket)
         .join(Ticket, Ticket.id == IncidentTicket.ticket_id)
         .where(Incident.id.in_(touched.correlate(None)))
         .group_by(Incident.id)

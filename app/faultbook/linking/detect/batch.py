@@ -7,12 +7,23 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import Any
 
+import numpy as np
+
 from faultbook.linking.detect.bursts import Burst, group_by_event
-from faultbook.linking.detect.facts import DAY, PART_FIELDS, Factor, Failure, Finding, host_count, shared_by
+from faultbook.linking.detect.facts import (
+    DAY,
+    HOUR,
+    PART_FIELDS,
+    Factor,
+    Failure,
+    Finding,
+    host_count,
+    shared_by,
+)
 from faultbook.linking.detect.rules import Rule, runs_over
 from faultbook.linking.detect.scan.cohorts import Census, suspects_for
 from faultbook.linking.detect.scan.search import scan
-from faultbook.linking.detect.wording import cohort_of, counted, expectation, span_of, symptom_of
+from faultbook.linking.detect.wording import cohort_of, counted, duration, expectation, span_of, symptom_of
 
 
 @dataclass(eq=False)
@@ -57,7 +68,7 @@ def _assemble(
 def describe_batch(members: Sequence[Failure], factor: Factor, evidence: Mapping[str, Any]) -> Finding:
     sentence = f"{_who(members, factor, evidence.get('cohort_size', 0))} reported {symptom_of(members)}"
     if len(members) > 1:
-        sentence += f" in {span_of(members)}"
+        sentence += f" in {span_of(members)}{_core_of(members)}"
     if "expected" in evidence:
         sentence += f"; {expectation(evidence['expected'])} were expected"
     elif "rules" in evidence:
@@ -138,6 +149,15 @@ def _leading_burst(bursts: Sequence[Burst]) -> Burst:
         factor: sum(each.share_in(dict(factor)) * len(each.members) for each in bursts) for factor in factors
     }
     return max(bursts, key=lambda each: (min(held[tuple(each.factor.items())] / total, 0.75), each.score))
+
+
+def _core_of(members: Sequence[Failure]) -> str:
+    """A few stragglers must not hide how sharp it was."""
+    times = np.array([each.time for each in members])
+    most = math.ceil(0.8 * len(times))
+    tightest = float((times[most - 1 :] - times[: len(times) - most + 1]).min())
+    is_telling = times[-1] - times[0] > max(5 * tightest, HOUR)
+    return f", most of them within {duration(tightest)}" if is_telling else ""
 
 
 def _who(members: Sequence[Failure], factor: Factor, size: int) -> str:

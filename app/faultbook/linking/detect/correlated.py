@@ -29,7 +29,7 @@ def describe_correlated(failures: Sequence[Failure]) -> Finding:
     members = in_order(failures)
     root = root_of(members)
     parts = list({(each.part, each.slot or each.component_serial): each for each in members}.values())
-    names = Counter(part_name(each.error_device, each.slot) for each in parts)
+    names = Counter(part_name(each) for each in parts)
     named = listed([name if count == 1 else f"{count} x {name}" for name, count in names.items()])
     disks = _disks_failing_together(members)
     if root:

@@ -55,9 +55,12 @@ def describe_repeat(failures: Sequence[Failure]) -> Finding:
         )
     else:
         factor = {"hostname": last.hostname} | ({"error_position": last.slot} if last.slot else {})
-        subject = f"{part_name(last.error_device, last.slot)} of {last.hostname}"
+        subject = f"{part_name(last)} of {last.hostname}"
     despite = f" despite {' and '.join(fixes)}" if fixes else ""
-    explanation = f"The {subject} failed {len(chain):,} times in {span_of(chain)}{despite}: {MORALS[story]}."
+    what = f"failed {len(chain):,} times in {span_of(chain)}{despite}: {MORALS[story]}"
+    if last.error_device == "misc":
+        what = f"came {len(chain):,} times in {span_of(chain)}{despite}"
+    explanation = f"The {subject} {what}."
     return Finding(chain, factor, explanation, evidence={"story": story})
 
 

@@ -30,9 +30,13 @@ def class_name(error_device: str) -> str:
     return CLASS_NAMES.get(error_device, error_device)
 
 
-def part_name(error_device: str, slot: str) -> str:
+def part_name(failure: Failure) -> str:
     """`fan_8`, or `disk sdb` where the slot does not say what it holds."""
-    return slot if slot.startswith(error_device) else f"{class_name(error_device)} {slot}".strip()
+    if failure.error_device == "misc":
+        return f"{failure.error_type} trouble"
+    if failure.slot.startswith(failure.error_device):
+        return failure.slot
+    return f"{class_name(failure.error_device)} {failure.slot}".strip()
 
 
 def counted(count: int, noun: str) -> str:

@@ -12,6 +12,7 @@ from faultbook.linking.detect.facts import DAY, Failure, host_count
 from faultbook.linking.detect.scan.baseline import Ints
 from faultbook.linking.detect.scan.cohorts import Census
 from faultbook.linking.detect.scan.layers import FEWEST_HOSTS, Layer, Stream
+from faultbook.linking.detect.scan.rises import find_rises
 from faultbook.linking.detect.scan.series import SHORTEST, THRESHOLD, WINDOWS, Series, Window, poisson_score
 
 # The sieve knows no time of day, so it lets through what a quiet hour could lift over the threshold.
@@ -57,7 +58,7 @@ def scan(
             rank = series.best_windows()[0]
         if rank >= THRESHOLD - 2:
             heapq.heappush(queue, (-rank, next(turns), series))
-    return [each for each in bursts if each]
+    return [*filter(None, bursts), *find_rises(stream, layers)]
 
 
 def _sieve(stream: Stream, layer: Layer) -> Iterator[Series]:
