@@ -62,14 +62,12 @@ def try_fleet(session: Session, seed: int) -> dict[str, bool]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fleets", type=int, default=60)
+    parser.add_argument("--fleets", type=int, default=40)
     fleets = parser.parse_args().fleets
     found: Counter[str] = Counter()
-    with empty_installation() as runtime:
-        for seed in range(fleets):
-            # Never committed, so each fleet has the database to itself.
-            with runtime.sessions() as session:
-                found.update({name: int(happened) for name, happened in try_fleet(session, seed).items()})
+    for seed in range(fleets):
+        with empty_installation() as runtime, runtime.sessions() as session:
+            found.update({name: int(happened) for name, happened in try_fleet(session, seed).items()})
     for name, count in found.items():
         print(f"{name:50}{count:4} of {fleets} simulated fleets")
 

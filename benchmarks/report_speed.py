@@ -46,6 +46,7 @@ def empty_installation() -> Iterator[Runtime]:
         runtime = make_runtime(Settings(database_url=start_postgres(supervisor, folder), admin_token=TOKEN))
         migrate(runtime.sessions.kw["bind"])
         yield runtime
+        runtime.sessions.kw["bind"].dispose()
 
 
 def seconds_for(api: TestClient, path: str, filters: dict[str, str]) -> float:

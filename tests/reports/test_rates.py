@@ -71,6 +71,14 @@ def test_years_before_the_ticket_history_starts_are_no_time_at_risk(api):
     assert [(each["year"], each["failures"]) for each in afr["by_age"]] == [(3, 2)]
 
 
+def test_a_part_that_was_broken_before_it_was_first_seen_is_no_new_failure(api):
+    broken = part(day(100))
+    bring(api, "components", [broken, part(day(100))])
+    bring(api, "tickets", [ticket(day(), component_serial=broken["component_serial"], category="error")])
+
+    assert counted(report(api, "afr", **YEAR)["overall"]) == (1, 265, 0)
+
+
 def test_the_vendor_confirmed_rate_stands_apart_from_the_replacement_rate(api):
     parts = [part() for _ in range(5)]
     bring(api, "components", parts)

@@ -24,11 +24,13 @@ def _flags(options: type[Filters]) -> Iterator[inspect.Parameter]:
     """Values go to the server as typed. It checks them, and knows the defaults."""
     for name, field in options.model_fields.items():
         many, switch = get_origin(field.annotation) is list, field.annotation is bool
+        usual = ", ".join(map(str, field.default)) if many else field.default
+        sentences = (field.description, many and "May be repeated.", usual and f"Default: {usual}.")
         flag = typer.Option(
             f"--{name.replace('_', '-')}",
-            help=f"{field.description}{' May be repeated.' if many else ''}",
+            help=" ".join(each for each in sentences if each),
             metavar=None if switch else "VALUE",
-            show_default=str(field.default) if field.default else False,
+            show_default=False,
             rich_help_panel="Filters" if name in Filters.model_fields else None,
         )
         kind = bool if switch else list[str] if many else str

@@ -78,7 +78,7 @@ class Filters(BaseModel):
     error_device: DeviceClass | None = Field(None, title="Class", description="Only this component class.")
     idc: Name | None = Field(None, title="Data center", description="Only hosts in this data center.")
     product_line: Name | None = Field(None, description="Only hosts of this product line.")
-    model: Name | None = Field(None, description="Only this server model or, if it is none, component model.")
+    model: Name | None = Field(None, description="Only this server model or component model.")
     hostname: Name | None = Field(None, description="Only this host.")
     error_type: Name | None = Field(None, title="Type", description="Only failures of this type.")
     exclude_type: list[Name] = Field(

@@ -99,7 +99,7 @@ def read_population(scope: Scope) -> Population:
     first, last = _watched_days(scope, installed, failed, removed)
 
     # A disk that drops out of its host is seen to be gone before its ticket is written.
-    ended = np.maximum(np.fmin(failed, removed), installed)
+    ended = np.fmin(failed, removed)
     entry, leaving = np.maximum(installed, first), np.fmin(ended, last)
     counts = ~np.isnan(failed) & (ended <= last)
     outcomes *= counts
