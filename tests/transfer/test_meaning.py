@@ -74,6 +74,14 @@ def test_the_zone_applies_to_times_that_name_none_and_is_stated():
     assert "daylight saving" in times("2025-10-26 02:30", timezone="Europe/Berlin").notes
 
 
+@pytest.mark.parametrize(("remark", "hour"), [("UTC", 12), ("Asia/Shanghai", 4), ("UTC+8", 4), ("y/m/d", 11)])
+def test_a_zone_in_a_header_holds_for_its_column(remark, hour):
+    read = Read(
+        tickets({}).replace("error_time", f"Time ({remark})").replace("04", "04 12:00"), timezone="CET"
+    )
+    assert read.column("error_time") == [utc(2025, 3, 4, hour)]
+
+
 def test_a_date_column_and_a_time_column_make_one_time():
     read = Read("Host,Device,Type,Date,Time\nweb-1,disk,Missing,2025-03-14,18:05\n")
     assert read.column("error_time") == [utc(2025, 3, 14, 18, 5)]

@@ -33,6 +33,10 @@ RESAVED = {
     "trailing separators": CLASSIC.replace("\n", ",,\n"),
     "a title": "Failures, by host\nExported by ann\n\n" + CLASSIC,
     "empty rows": CLASSIC.replace("\n", "\n,,,\n\n"),
+    "a rule under the header": as_csv([HEADER, ["-----"] * len(HEADER), *BODY]),
+    "quotes escaped by backslash": CLASSIC.replace('""', '\\"'),
+    "a space after a closing quote": CLASSIC.replace('disk",', 'disk" ,'),
+    "tabs and no quoting": "".join("\t".join(row) + "\n" for row in CLASSIC_ROWS),
     "two files joined": as_csv([HEADER, *BODY[:2], HEADER, *BODY[2:]]),
     "a row of totals": CLASSIC + "Total,4\n",
     "headers as words": as_csv([[name.replace("_", " ").title() for name in HEADER], *BODY]),
@@ -100,6 +104,43 @@ def test_another_code_page_is_read_rightly_or_asked_for(encoding, detail, rows):
         assert f"read as {encoding}" in read.notes
 
 
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [("mac_roman", "Zürich"), ("mac_roman", "Orléans"), ("cp850", "Köln"), ("cp1250", "Łódź")],
+)
+def test_a_latin_code_page_that_is_not_windows_western_is_asked_for(encoding, name):
+    with pytest.raises(Invalid, match=f"--encoding.*'{name}' in {encoding}"):
+        Read(f"hostname,idc\nweb-1,{name}\n".encode(encoding), "hosts")
+
+
+def test_western_text_needs_no_flag():
+    details = [
+        "São Paulo",
+        "Größe",
+        "l\u2019été",
+        "„heiß“",
+        "£40 or 50 €",
+        "Åland \u2013 71 °C",
+        "¿Búsqueda?",
+    ]
+    assert (
+        Read(tickets(*({"error_detail": each} for each in details)).encode("cp1252")).column("error_detail")
+        == details
+    )
+
+
+def test_a_quote_that_is_only_text_is_kept_and_one_left_open_makes_a_bad_row():
+    read = Read('hostname\tserver_model\na\t"Big" box\n"b"\t"the "big" one"\nc\t"open', "hosts")
+    assert [values["server_model"] for values in read.good] == ['"Big" box', 'the "big" one']
+    assert read.bad == [(4, None, "a quote is not closed")]
+
+
+def test_what_a_spreadsheet_left_behind_does_not_become_a_host_or_a_rack():
+    read = Read("hostname,rack\nweb-1,3-1\nweb-2,01-Mar\nExported by Ann,\n", "hosts")
+    assert read.good == [{"hostname": "web-1", "rack": "3-1"}]
+    assert [(line, field) for line, field, _ in read.bad] == [(3, "rack"), (4, None)]
+
+
 def zipped(text):
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
         archive.writestr("tickets.csv", text)
@@ -135,8 +176,8 @@ def test_a_row_with_a_cell_too_many_or_too_few_is_bad_and_costs_no_other():
     read = Read(CLASSIC.replace("71.5", "71,5").replace("PSUFail,", ""))
     assert [values["id"] for values in read.good] == ["1", "4"]
     assert read.bad == [
-        (3, None, "the row has 14 cells, and the header has 13"),
-        (4, None, "the row has 12 cells, and the header has 13"),
+        (3, None, "the header has 13 cells, and the row has 14"),
+        (4, None, "the header has 13 cells, and the row has 12"),
     ]
 
 

@@ -37,6 +37,7 @@ _NO_VALUES = _NULLS | {
 }
 _SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|SPILL!|#{3,})")
 _EXPONENT = re.compile(r"\d\.(\d+)[eE]\+(\d\d?)")
+_DAY_AND_MONTH = re.compile(r"\d\d?-(Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)")
 _GUARDED = re.compile(r'="([^"]*)"')
 # Nearly every name, and none that needs a closer look.
 _ORDINARY = re.compile(rf"\w([ -~]{{0,{_MAX_NAME - 2}}}\w)?", re.ASCII)
@@ -140,4 +141,6 @@ def _code(text: str) -> str | None:
         if number != number.to_integral_value() or (len(found[1]) < int(found[2]) and number >= 10**5):
             raise ValueError("has been rounded by a spreadsheet; save the column as text")
         return str(int(number))
+    if text[0].isdigit() and _DAY_AND_MONTH.fullmatch(text):
+        raise ValueError("has been turned into a date by a spreadsheet; save the column as text")
     return _name(text)

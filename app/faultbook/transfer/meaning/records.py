@@ -9,7 +9,8 @@ from typing import Any
 from faultbook.transfer.mapping import DateOrder, Kind, Mapping
 from faultbook.transfer.meaning.cells import CODE_FIELDS, parser_for
 from faultbook.transfer.meaning.columns import Origin, is_ticket_export, origins_of, require_fields
-from faultbook.transfer.meaning.times import OrderEvidence, TimeReader
+from faultbook.transfer.meaning.date_order import OrderEvidence
+from faultbook.transfer.meaning.times import TimeReader
 from faultbook.transfer.meaning.vocabulary import REQUIRED, TIME_FIELDS, plain, term_for
 from faultbook.transfer.reading.rows import Row, Unreadable, quoted
 from faultbook.transfer.reading.table import Table
@@ -59,11 +60,14 @@ class Interpreter:
         self._latest = now + _FURTHEST_AHEAD
         self._verbatim = kind == "tickets" and is_ticket_export(table.columns)
         self.date_order, self._floats = self._survey(table, mapping.date_order)
-        self._times = TimeReader(mapping.timezone, self.date_order)
+        self._times = {
+            field: TimeReader(origin.label, mapping.timezone, self.date_order)
+            for field, origin in self.origins.items()
+        }
         self._readers = {
             field: (
                 origin.text,
-                parser_for(field, self._times, mapping.values.get(field, {}), verbatim=self._verbatim),
+                parser_for(field, self._times[field], mapping.values.get(field, {}), verbatim=self._verbatim),
             )
             for field, origin in self.origins.items()
         }
@@ -72,7 +76,7 @@ class Interpreter:
     @property
     def notes(self) -> list[str]:
         """What has been assumed so far."""
-        return [*self._notes, *sorted(self._times.notes)]
+        return [*self._notes, *sorted({note for times in self._times.values() for note in times.notes})]
 
     def read(self, row: Row) -> Record | BadRow:
         if row.damage:
@@ -93,7 +97,8 @@ class Interpreter:
         return _category_of(values) not in (None, "open")
 
     def column_of(self, field: str | None) -> str:
-        return "" if field is None else self.origins[field].label or field if field in self.origins else field
+        origin = self.origins.get(field or "")
+        return (origin and origin.label) or field or ""
 
     def _values(self, row: Row, fields: Iterable[str]) -> tuple[Values, list[Problem]]:
         cells = row.cells
@@ -140,7 +145,7 @@ class Interpreter:
     def _is_same_day(self, row: Row, values: Values, later: str, earlier: str) -> bool:
         """Whether `later` only seems earlier because it has no time of day."""
         try:
-            is_day = self._times.written(self.origins[later].text(row.cells)).is_day
+            is_day = self._times[later].written(self.origins[later].text(row.cells)).is_day
         except ValueError:
             return False
         return bool(is_day and values[earlier] - values[later] < timedelta(days=1))

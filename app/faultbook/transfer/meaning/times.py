@@ -1,17 +1,18 @@
 """Dates and times, as people and programs write them."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from faultbook.transfer.mapping import DateOrder
-from faultbook.transfer.reading.rows import Unreadable, quoted
+from faultbook.transfer.reading.rows import quoted
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?(Z|[+-]\d\d:\d\d)?", re.ASCII)
 _WEEKDAY = re.compile(r"(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+", re.IGNORECASE)
-_YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.])")
+YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.])")
 _DATES = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
@@ -30,6 +31,7 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _OFFSET = re.compile(r"(?:Z|UTC?|GMT)?(?:\s*([+-])(\d\d?):?([0-5]\d)?(?: [A-Z]{3,5})?)?")
+_ZONE_REMARK = re.compile(r"[(\[]([^()\[\]]{3,40})[)\]]$")
 _NUMBER = re.compile(r"\d+([.,]\d+)?(e\+?\d\d?)?", re.IGNORECASE)
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC)
 _UNIX_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -44,12 +46,17 @@ class Written(NamedTuple):
 
 
 class TimeReader:
-    def __init__(self, zone: str | None, order: DateOrder | None) -> None:
+    """Reads one column."""
+
+    def __init__(self, header: str, zone: str | None, order: DateOrder | None) -> None:
         self.zone: tzinfo = ZoneInfo(zone) if zone else UTC
         self._order = order
         # What has been assumed so far.
         self.notes: set[str] = set()
         self._zone_note = f"Times that name no zone were read as {zone or 'UTC; --timezone changes that'}."
+        if (remark := _ZONE_REMARK.search(header)) and (own_zone := _zone_named(remark[1])):
+            self.zone = own_zone
+            self._zone_note = f"Times under {quoted(header)} were read as {remark[1]}."
 
     def moment(self, text: str) -> datetime:
         """A bare date is its first moment, in the file's zone."""
@@ -92,7 +99,7 @@ class TimeReader:
         return time.astimezone(UTC)
 
     def _spelled(self, text: str) -> Written:
-        text = _without_weekday(" ".join(text.split()))
+        text = without_weekday(" ".join(text.split()))
         if ctime := _CTIME.fullmatch(text):
             text = f"{ctime[1]} {ctime[2]} {ctime[4]} {ctime[3]}"
         if found := self._date(text):
@@ -104,7 +111,7 @@ class TimeReader:
         raise ValueError(_NOT_A_TIME)
 
     def _date(self, text: str) -> tuple[date, str] | None:
-        if found := _YEAR_LAST.match(text):
+        if found := YEAR_LAST.match(text):
             first, second, third = found[1], found[3], found[4]
             order = "dmy" if self._order is None else self._order
             if order == "ymd" and len(third) == 4:
@@ -133,9 +140,8 @@ class TimeReader:
         return self._with_zone(time, clock["zone"].upper()) if clock["zone"] else time
 
     def _with_zone(self, time: datetime, name: str) -> datetime:
-        if offset := _OFFSET.fullmatch(name):
-            size = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
-            return time.replace(tzinfo=timezone(-size if offset[1] == "-" else size))
+        if offset := _offset_named(name):
+            return time.replace(tzinfo=offset)
         # CST is China's and Chicago's, so an abbreviation counts only as the chosen zone's own.
         for fold in (0, 1):
             if (local := time.replace(tzinfo=self.zone, fold=fold)).tzname() == name:
@@ -161,65 +167,21 @@ class TimeReader:
         raise ValueError(_NOT_A_TIME)
 
 
-class OrderEvidence:
-    """Collects what a file's dates show of whether the day or the month comes first."""
-
-    def __init__(self) -> None:
-        self._first: dict[str, str] = {}
-
-    def see(self, text: str, line: int) -> None:
-        found = _YEAR_LAST.match(_without_weekday(text) if text[:1].isalpha() else text)
-        if found is None:
-            return
-        first, dotted, second = int(found[1]), found[2] == ".", int(found[3])
-        if max(first, second) > 31 or min(first, second) > 12 or not min(first, second):
-            return
-        if second > 12:
-            shown = "mdy"
-        elif len(found[4]) == 2 and not dotted:
-            shown = "short"
-        elif first > 12:
-            shown = "dmy"
-        elif first != second:
-            shown = "dotted" if dotted else "either"
-        else:
-            return
-        if first > 12 and "dmy" not in self._first and shown == "short":
-            self._first.setdefault("not mdy", f"{quoted(text)} on line {line}")
-        if shown not in self._first:
-            self._first[shown] = f"{quoted(text)} on line {line}"
-
-    def verdict(self) -> tuple[DateOrder | None, str | None]:
-        """The order and a note on it, or None twice where it makes no difference."""
-        seen = self._first
-        if "mdy" in seen:
-            if rival := seen.get("dmy") or seen.get("not mdy"):
-                raise Unreadable(
-                    f"The dates disagree: {seen['mdy']} has its month first, and {rival} does not. "
-                    "Give --date-order dmy or mdy, and the rows that do not fit will be listed."
-                )
-            return "mdy", f"Dates were read month first, as {seen['mdy']} shows."
-        if "dmy" in seen:
-            return "dmy", f"Dates were read day first, as {seen['dmy']} shows."
-        if "short" in seen:
-            raise Unreadable(
-                f"Dates such as {seen['short']} are ambiguous: day, month and year could come in several "
-                "orders. Give --date-order dmy, mdy or ymd."
-            )
-        if "either" in seen:
-            raise Unreadable(
-                f"Dates such as {seen['either']} are ambiguous: none shows whether the day or the month "
-                "comes first. Give --date-order dmy or --date-order mdy."
-            )
-        if "dotted" in seen:
-            return (
-                "dmy",
-                f"Dates with dots, such as {seen['dotted']}, were read day first; --date-order changes that.",
-            )
-        return None, None
+def _offset_named(name: str) -> tzinfo | None:
+    if (offset := _OFFSET.fullmatch(name)) is None:
+        return None
+    size = timedelta(hours=int(offset[2] or 0), minutes=int(offset[3] or 0))
+    return timezone(-size if offset[1] == "-" else size)
 
 
-def _without_weekday(text: str) -> str:
+def _zone_named(name: str) -> tzinfo | None:
+    """An offset or a place. An abbreviation is ambiguous."""
+    with suppress(KeyError, ValueError, OSError):
+        return ZoneInfo(name) if "/" in name else _offset_named(name.upper())
+    return None
+
+
+def without_weekday(text: str) -> str:
     weekday = _WEEKDAY.match(text)
     return text[weekday.end() :] if weekday else text
 

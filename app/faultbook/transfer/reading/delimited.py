@@ -48,14 +48,22 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
             # A quote that ran over a line end may have swallowed whole rows, so nothing after it is safe.
             if record.size != len(record.last_line):
                 raise record.unclosed_quote() from None
-            if record.last_line.count('"') % 2:
-                yield Row(record.start, record.last_line.strip().split(delimiter), "a quote is not closed")
+            cells = _loosely_quoted(record.last_line, delimiter)
+            if any(cell.startswith('"') and cell.count('"') == 1 for cell in cells):
+                yield Row(record.start, cells, "a quote is not closed")
                 continue
-            cells = next(csv.reader([record.last_line], delimiter=delimiter, skipinitialspace=True))
         cells = [cell.strip(PADDING) for cell in cells]
         if record.has_apostrophe:
             cells = [as_written(cell) for cell in cells]
         yield Row(record.start, cells)
+
+
+def _loosely_quoted(line: str, delimiter: str) -> list[str]:
+    """A line with spaces after its quotes, with \\" for "", or with quotes that are just text."""
+    mended = re.sub(f'" +(?={re.escape(delimiter)}|\\s*$)', '"', line.replace('\\"', '""'))
+    with suppress(csv.Error):
+        return next(csv.reader([mended], delimiter=delimiter, skipinitialspace=True, strict=True))
+    return [re.sub(r'^"(.*)"$', r"\1", cell.strip()) for cell in line.split(delimiter)]
 
 
 class _Record:

@@ -25,9 +25,20 @@ _ENOUGH_TO_DETECT = 200
 _BEYOND_ASCII = re.compile(r"[^\x00-\x7f]")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _PIECE = re.compile(r"[^,;\t\r\n\"]+")
-# What other code pages look like when read as Western: runs of accents, or signs inside a word.
+# What other code pages look like when read as Western.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{3}|[A-Za-z][ƒ†‡ˆ‰˜¡-¦¨ª¬¯±³¶¸-º¼-¿÷][A-Za-z]|[ƒˆ˜¤¦¨¬¯¸]|[‚„‡‰‹›][A-Z]"  # noqa: RUF001
+    "|".join(
+        (
+            r"[^\x00-\x7f]{3}",
+            # A sign inside a word, or in front of one.
+            "[A-Za-z][\u201a\u201c-\u201e\u2039\u203a†‡‰™¡-¦ª±³¶¹º¼-¿÷][A-Za-z]",
+            "[£¥‡‰][a-zà-ÿ]",
+            # A capital after a small letter.
+            "[a-z][À-ÖØ-ÞŒŠŽ]",
+            # Characters that Western text hardly uses.
+            "[ƒŸ¤¨¬¯\u02c6\u02dc\u00b8\u00a6]",
+        )
+    )
 )
 
 
@@ -63,7 +74,7 @@ def legacy_encoding(content: Content) -> tuple[str, str]:
     if encoding is None:
         readings = ", ".join(
             f"{quoted(text, 20)} in {name}"
-            for name in ("cp1252", *_CODE_PAGES)
+            for name in ("cp1252", "mac_roman", "cp850", *_CODE_PAGES)
             if (text := _read(example, name))
         )
         raise Unreadable(

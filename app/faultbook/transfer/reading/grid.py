@@ -10,6 +10,7 @@ from faultbook.transfer.reading.rows import Recognizer, Row, Source, Unreadable
 # How far down a header is looked for.
 HEAD_ROWS = 50
 _TOTAL = re.compile(r"((grand |sub)?totals?|sum|summe|gesamt|合计|总计|合計|итого):?", re.IGNORECASE)
+_RULE = re.compile(r"([-=:+]{3,}|```\w*)?")
 _FIGURE = re.compile(r"[-+\d\s.,%]*|=.*")
 
 
@@ -30,7 +31,7 @@ def header_of(head: Sequence[Row], recognizes: Recognizer) -> tuple[int, int]:
 
 def table_in(rows: Iterator[Row], recognizes: Recognizer, *, ragged: bool) -> Source:
     """`ragged` says that rows may end early, as in a workbook. In text, a short row has lost a cell."""
-    rows = (row for row in rows if any(row.cells))
+    rows = (row for row in rows if any(row.cells) and not all(map(_RULE.fullmatch, row.cells)))
     head = list(islice(rows, HEAD_ROWS))
     if not head:
         raise Unreadable("The file is empty.")
@@ -47,16 +48,18 @@ def _body(rows: Iterator[Row], header: Row, width: int, ragged: bool, notes: lis
     totals = 0
     for row in rows:
         cells = row.cells
-        if cells == header.cells or (len(cells) == 1 and cells[0].startswith("```")):
+        if cells == header.cells:
             continue
         if _is_total(cells):
             totals += 1
             if totals == 1:
                 notes.append(f"Rows of totals were left out, the first on line {row.line}.")
+        elif width > 1 and _filled(row) == 1 and max(cells).count(" ") > 1:
+            yield row._replace(damage="the row is a remark in a single cell; delete it")
         elif len(cells) == width:
             yield row
         elif any(cells[max(width, len(header.cells)) :]) or (len(cells) < width and not ragged):
-            yield row._replace(damage=f"the row has {len(cells)} cells, and the header has {width}")
+            yield row._replace(damage=f"the header has {width} cells, and the row has {len(cells)}")
         else:
             yield row
 
