@@ -1,5 +1,3 @@
-from faultbook.linking.tasks import link
-
 from faultbook.access.actor import SYSTEM_ACTOR
 from faultbook.desk.deadlines import raise_overdue
 from faultbook.desk.queue import count_queue
@@ -28,26 +26,26 @@ def test_the_worst_and_longest_waiting_come_first(api, run):
     assert hostnames(api, sort="oldest") == hostnames(api, sort="newest")[::-1]
 
 
-def test_an_incident_is_one_row_on_one_page(api, run):
+def test_an_incident_is_one_row_on_one_page(api, link):
     put_hosts(api, *({"hostname": f"pdu-{number}", "pdu": "pdu-7"} for number in range(40)))
     put_hosts(api, *({"hostname": f"other-{number}", "pdu": f"p{number}"} for number in range(400)))
     power = {"error_device": "power", "error_type": "PowerLost"}
     post_fots(api, *(fot(f"pdu-{number}", **power, error_time=at(minutes=-number)) for number in range(40)))
     open_ticket(api, "other-1", error_time=at(minutes=-20))
     open_ticket(api, "other-2", error_time=at(days=-1), error_device="fan")
-    run(link)
+    link()
 
     rows, cursor = [], ""
     while cursor is not None:
         page = ok(api.get("/queue", params={"limit": 1, "cursor": cursor}))
         rows, cursor = rows + page["items"], page["next_cursor"]
     assert [(row["open_tickets"], bool(row["incident"])) for row in rows] == [
-        (1, False),
         (40, True),
+        (1, False),
         (1, False),
     ]
 
-    body = {"action": "solve", "incident_ids": [rows[1]["incident"]["id"]]}
+    body = {"action": "solve", "incident_ids": [rows[0]["incident"]["id"]]}
     assert ok(api.post("/tickets/actions", json=body))["count"] == 40
     assert hostnames(api) == ["other-2", "other-1"]
 

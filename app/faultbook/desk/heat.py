@@ -10,6 +10,7 @@ from sqlalchemy.orm import QueryableAttribute, Session
 
 from faultbook.access.actor import Actor
 from faultbook.inventory.models import Host
+from faultbook.inventory.ordering import walking_order
 from faultbook.inventory.schemas import DeviceClass
 from faultbook.inventory.scope import host_is_visible
 from faultbook.runtime.fields import Input, Name
@@ -72,4 +73,4 @@ def heat_map(session: Session, actor: Actor, query: HeatQuery, now: datetime) ->
             cell.tickets = recent[key][0]
         if key in opened:
             cell.open_tickets, cell.severity = opened[key][0], SEVERITIES[opened[key][1]]
-    return HeatMap(cells=list(cells.values()))
+    return HeatMap(cells=[cells[key] for key in sorted(cells, key=lambda key: walking_order(*key))])

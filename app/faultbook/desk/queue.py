@@ -1,10 +1,22 @@
 """The queue: open tickets, with those of one incident folded into one row."""
 
+import math
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, TypeAdapter
-from sqlalchemy import BigInteger, ColumnElement, Select, case, cast, func, literal, select
+from sqlalchemy import (
+    BigInteger,
+    ColumnElement,
+    Double,
+    Select,
+    case,
+    cast,
+    func,
+    literal,
+    select,
+    type_coerce,
+)
 from sqlalchemy.dialects.postgresql import ARRAY, array
 from sqlalchemy.orm import Session
 
@@ -17,7 +29,7 @@ from faultbook.desk.words import holds_text
 from faultbook.history.advice import advice_for
 from faultbook.history.schemas import Advice
 from faultbook.inventory.models import Host
-from faultbook.linking.incidents import as_seen_by
+from faultbook.linking.incidents import incidents_by_id
 from faultbook.linking.models import Incident, IncidentTicket
 from faultbook.linking.schemas import IncidentOut
 from faultbook.runtime.bulk import among
@@ -63,8 +75,7 @@ def list_queue(session: Session, actor: Actor, query: QueueQuery, now: datetime)
     ).all()
     tickets = {ticket.id: ticket for ticket in describe_tickets(session, leaders, now)}
     advice = advice_for(session, leaders)
-    folded = select(Incident).where(among(Incident.id, [row.fold for row in page.items if row.tickets > 1]))
-    incidents = {each.id: each for each in as_seen_by(session, actor, session.scalars(folded).all())}
+    incidents = incidents_by_id(session, actor, [row.fold for row in page.items if row.tickets > 1])
     return page.of(
         lambda row: QueueRow(
             ticket=tickets[abs(row.key[2])],
@@ -98,7 +109,7 @@ def _rows(actor: Actor, query: QueueQuery, now: datetime) -> Select[*tuple[Any, 
     fold = func.coalesce(incident.order_by(reach, Incident.id).limit(1).scalar_subquery(), -Ticket.id).label(
         "fold"
     )
-    key = func.min(_sort_key(query.sort))
+    key = _sort_key(query.sort)
     rows = (
         select(
             fold,
@@ -116,8 +127,13 @@ def _rows(actor: Actor, query: QueueQuery, now: datetime) -> Select[*tuple[Any, 
 
 
 def _sort_key(sort: Sort) -> ColumnElement[Any]:
-    """Ascending, and ending in the ticket's id. A row stands where its first ticket would."""
+    """A row's place, ascending. It ends in the id of the row's first ticket."""
     milliseconds = cast(func.date_part("epoch", Ticket.error_time) * 1000, BigInteger)
     if sort == "newest":
-        return array([0, -milliseconds, -Ticket.id])
-    return array([-Ticket.urgency if sort == "urgency" else 0, milliseconds, Ticket.id])
+        return func.min(array([0, -milliseconds, -Ticket.id]))
+    if sort == "oldest":
+        return func.min(array([0, milliseconds, Ticket.id]))
+    first = type_coerce(func.min(array([-Ticket.urgency, milliseconds, Ticket.id])), ARRAY(BigInteger))
+    # Each doubling of a row's tickets counts as one step of severity.
+    size = cast(2 * func.ln(cast(func.count(), Double)) / math.log(2), BigInteger)
+    return array([first[1] - size, first[2], first[3]])

@@ -1,6 +1,5 @@
 """Reading and annotating repair orders."""
 
-import re
 from datetime import datetime
 from typing import Any
 
@@ -10,6 +9,7 @@ from sqlalchemy.orm import Session
 from faultbook.access.actor import Actor
 from faultbook.events.service import NewEvent, record_events
 from faultbook.inventory.models import Host
+from faultbook.inventory.ordering import walking_order
 from faultbook.inventory.scope import host_is_visible
 from faultbook.repairs.models import RepairOrder
 from faultbook.repairs.schemas import OrderChange, OrderFilter, OrderOut, OrderQuery
@@ -44,7 +44,7 @@ def work_list(session: Session, actor: Actor, where: OrderFilter) -> list[OrderO
         raise TooLarge(
             f"The work list has over {LONGEST_WORK_LIST:,} orders. Choose a data center or a rack."
         )
-    return sorted(orders, key=_walking_order)
+    return sorted(orders, key=_place)
 
 
 def change_order(
@@ -85,10 +85,5 @@ def _fetch(session: Session, query: Select[*tuple[Any, ...]]) -> list[OrderOut]:
     return [OrderOut(**row) for row in session.execute(query).mappings()]
 
 
-def _walking_order(order: OrderOut) -> list[str]:
-    """Rack 2 before rack 10, and what has no place last."""
-    place = (order.idc, order.rack, order.rack_position, order.hostname, order.error_position)
-    return [
-        re.sub(r"\d+", lambda digits: digits[0].zfill(12), "\uffff" if part is None else str(part))
-        for part in place
-    ]
+def _place(order: OrderOut) -> list[str]:
+    return walking_order(order.idc, order.rack, order.rack_position, order.hostname, order.error_position)
