@@ -2,7 +2,9 @@
 
 import os
 from contextlib import ExitStack
+from datetime import timedelta
 from logging.config import dictConfig
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
@@ -10,6 +12,8 @@ import typer
 
 from faultbook.cli.database import DataDir, database_engine, database_session, local_settings, readable_errors
 from faultbook.cli.output import say
+from faultbook.runtime.clock import utc_now
+from faultbook.runtime.errors import SetupError
 from faultbook.runtime.logs import log_config
 
 app = typer.Typer()
@@ -17,6 +21,10 @@ PANEL = "Run Faultbook"
 
 Host = Annotated[str, typer.Option(help="The address to listen on.")]
 Port = Annotated[int, typer.Option(min=1, max=65535)]
+
+
+def _pem_file(description: str) -> Any:
+    return typer.Option(exists=True, dir_okay=False, help=description)
 
 
 @app.command(rich_help_panel=PANEL)
@@ -39,10 +47,14 @@ def serve(
     host: Host = "127.0.0.1",
     port: Port = 8470,
     processes: Annotated[int, typer.Option(min=1, help="How many API processes share the port.")] = 1,
+    tls_cert: Annotated[Path | None, _pem_file("Serve HTTPS with this certificate chain.")] = None,
+    tls_key: Annotated[Path | None, _pem_file("Its private key, unless the same file holds it.")] = None,
 ) -> None:
     """Run the API and the pages."""
     import uvicorn
 
+    if tls_key and not tls_cert:
+        raise typer.BadParameter("--tls-key needs --tls-cert")
     logs = _prepare_process()
     with ExitStack() as cleanup:
         if processes > 1:
@@ -56,6 +68,8 @@ def serve(
             host=host,
             port=port,
             workers=processes,
+            ssl_certfile=tls_cert,
+            ssl_keyfile=tls_key,
             log_config=logs,
             access_log=False,
             server_header=False,
@@ -89,6 +103,20 @@ def migrate() -> None:
     with database_engine() as engine:
         schema.migrate(engine)
     say("The database is up to date.")
+
+
+@app.command(rich_help_panel=PANEL)
+def check_jobs() -> None:
+    """Fail unless beat and a worker have run a scheduled job in the last five minutes."""
+    from sqlalchemy import func, select
+
+    from faultbook.runtime.models import JobRun
+
+    with database_session() as session:
+        latest = session.scalar(select(func.max(JobRun.ran_at)))
+    if latest is None or utc_now() - latest > timedelta(minutes=5):
+        raise SetupError("No scheduled job has run in five minutes: look at beat, the workers and Redis.")
+    say("Jobs are running.")
 
 
 def _prepare_process() -> dict[str, Any]:
