@@ -4,7 +4,6 @@ import zipfile
 import pytest
 from sqlalchemy import text
 
-from faultbook.linking.tasks import link
 from faultbook.operations.backup import write_backup
 from faultbook.operations.restore import restore_backup
 from faultbook.runtime.database import Base, make_engine
@@ -22,12 +21,12 @@ def contents(engine):
 
 
 @pytest.fixture
-def source(api, runtime, run):
+def source(api, runtime, link):
     awkward = {"error_detail": "tab\t line\n slash\\N \\. é 磁盘", "evidence": {"smart": {"5": 0.1 + 0.2}}}
     act(api, open_ticket(api, component_serial="S1", **awkward), "solve", note="")
     act(api, open_ticket(api, component_serial="S1", error_time=at(minutes=1)), "repair")
     ok(api.put("/deadlines", json={"severity": "warning", "hours": None}))
-    run(link)
+    link()
     open_ticket(api, "not-yet-linked")
     return runtime.sessions.kw["bind"]
 

@@ -79,13 +79,20 @@ class Stack:
             self.password = found[1]
         return self
 
+    def signed_in(self):
+        """A client of the pages, signed in through the form with the first run's password."""
+        client = httpx.Client(base_url=self.url, follow_redirects=True, timeout=60)
+        form = dict(re.findall(r'type="hidden" name="(\w+)" value="([^"]*)"', client.get("/sign-in").text))
+        client.post("/sign-in", data=form | {"name": "admin", "password": self.password}).raise_for_status()
+        return client
+
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
     def part(self, word):
         """The child whose command line holds `word`: serve, worker, beat, postgres, valkey..."""
         parts = psutil.Process(self.process.pid).children()
-        return next(each for each in parts if word in each.name() or word in each.cmdline())
+        return next(each for each in parts if each.name().startswith(word) or word in each.cmdline())
 
     def wait_for_linking(self):
         eventually(lambda: self.api.get("/status").json().get("link_backlog") == 0)

@@ -47,7 +47,9 @@ def test_a_batch_of_1000_hosts_is_closed_in_three_clicks(queue, api):
     repaired, left = ([each for each in tickets if each["category"] == name] for name in ("fixing", "error"))
     assert len(repaired) + len(left) == 1000
     assert promised == f"Repair {len(repaired)}, decommission {len(left)}"
-    warranties = [ok(api.get(f"/hosts/{group[0]['hostname']}"))["warranty_until"] for group in (left, repaired)]
+    warranties = [
+        ok(api.get(f"/hosts/{group[0]['hostname']}"))["warranty_until"] for group in (left, repaired)
+    ]
     assert warranties[0] < NOW.isoformat() < warranties[1]
 
     queue.goto(f"{queue.url}incidents/{batch['id']}")
@@ -75,7 +77,11 @@ def test_a_repair_goes_from_order_to_verified(queue, api, clock, run):
     queue.reload()
     expect(queue.locator(".steps .reached b")).to_have_text(["Ordered", "Done", "Verified"])
     [order] = ticket_of(api, ticket)["repair_orders"]
-    assert (order["state"], order["new_serial"], order["vendor_verdict"]) == ("verified", "NEW-0001", "confirmed")
+    assert (order["state"], order["new_serial"], order["vendor_verdict"]) == (
+        "verified",
+        "NEW-0001",
+        "confirmed",
+    )
 
 
 def test_a_manual_ticket_is_filed_and_later_reclassified(queue, api):

@@ -5,7 +5,16 @@ import re
 from datetime import UTC, date, datetime
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+from pydantic_core import InitErrorDetails
 
 MAX_NESTING = 16
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
@@ -38,10 +47,18 @@ class Input(BaseModel):
     def _clean(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        return {
-            name: (storable(value).strip() or None) if isinstance(value, str) else storable(value)
-            for name, value in given.items()
-        }
+        cleaned = {}
+        for name, value in given.items():
+            try:
+                cleaned[name] = (
+                    (storable(value).strip() or None) if isinstance(value, str) else storable(value)
+                )
+            except ValueError as error:
+                wrong = InitErrorDetails(
+                    type="value_error", loc=(storable(name),), input="", ctx={"error": error}
+                )
+                raise ValidationError.from_exception_data(cls.__name__, [wrong]) from None
+        return cleaned
 
 
 class Output(BaseModel):

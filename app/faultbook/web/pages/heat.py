@@ -25,7 +25,9 @@ def show_heat_map(request: Request, session: Db, actor: Viewer, now: Now) -> Res
     worst = max((each for each in centers if each.idc), key=lambda each: each.tickets, default=None)
     idc = worst.idc if worst else query.idc
     racks = heat_map(session, actor, query.model_copy(update={"idc": idc}), now).cells if idc else []
-    return render(request, "fleet/heat.html", centers=shaded(centers), racks=shaded(racks), idc=idc, query=query)
+    return render(
+        request, "fleet/heat.html", centers=shaded(centers), racks=shaded(racks), idc=idc, query=query
+    )
 
 
 @router.get("/fleet/rack")
