@@ -47,6 +47,9 @@ def _batches(chance: Generator, servers: Sequence[Server], now: float) -> Iterat
         for start in [today - 4 * DAY + hour * HOUR]
         for fault in strike(chance, "boards", model[half::2], 25, ("motherboard", "BoardFault"), start, HOUR)
     ]
+    for fault in faults[:40]:
+        fault.category, fault.op_time = "fixing", today - 2 * DAY + 9 * HOUR
+        fault.note = "The vendor has confirmed a bad lot of boards, and sends new ones."
     yield Planted("boards", "batch", factor, faults)
 
     factor, fed = largest("pdu", [e for e in servers if e.product_line != line[0].product_line])

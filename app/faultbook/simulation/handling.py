@@ -17,6 +17,7 @@ WRITTEN_OFF = {True: 0.04, False: 0.75}
 REPEATS = 0.025
 # A planted batch is dealt with once it is this old, and is open until then.
 BATCH_RESPONSE = 7 * DAY
+FORGOTTEN = 0.03
 NOTES = (
     "Swapped, and the rebuild went through.",
     "Reseated it first, to no effect.",
@@ -37,7 +38,8 @@ def handle(chance: Generator, ordinary: Sequence[Fault], planted: Sequence[Fault
             fault = faults.pop(0)
             if fault.time <= free_from and fault.error_device != "misc":
                 continue
-            _respond(chance, fault, now)
+            if (op_time := fault.time + chance.lognormal(*RESPONSE) // 1) <= now:
+                _close(chance, fault, op_time, now)
             kept.append(fault)
             free_from = fault.settled_at or math.inf
             if chance.random() < REPEATS and (again := free_from + chance.uniform(1, 60) * DAY // 1) < now:
@@ -55,6 +57,13 @@ def repair_old_batches(planted: Iterable[Fault], now: float) -> None:
             elif fault.time + BATCH_RESPONSE < now:
                 fault.category, fault.op_time = "fixing", fault.time + DAY
                 fault.settled_at = fault.time + BATCH_RESPONSE
+
+
+def clear_backlog(chance: Generator, faults: Iterable[Fault], now: float) -> None:
+    """Leave open only what a well-kept desk would: the last days' tickets, and a few that were forgotten."""
+    for fault in faults:
+        if fault.category == "open" and fault.time < now - 5 * DAY and chance.random() > FORGOTTEN:
+            _close(chance, fault, chance.uniform(fault.time, now) // 1, now)
 
 
 def give_serials(faults: Iterable[Fault]) -> None:
@@ -79,10 +88,7 @@ def _by_slot(faults: Iterable[Fault]) -> dict[Slot, list[Fault]]:
     return slots
 
 
-def _respond(chance: Generator, fault: Fault, now: float) -> None:
-    op_time = fault.time + chance.lognormal(*RESPONSE) // 1
-    if op_time > now:
-        return
+def _close(chance: Generator, fault: Fault, op_time: float, now: float) -> None:
     fault.op_time, draw = op_time, chance.random()
     if draw < FALSE_ALARMS:
         fault.category = "falsealarm"

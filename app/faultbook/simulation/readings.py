@@ -5,7 +5,7 @@ import math
 from functools import cache
 from statistics import NormalDist
 
-from faultbook.linking.detect.facts import MINUTE
+from faultbook.linking.detect.facts import DAY, MINUTE
 from faultbook.simulation.background import HOT_POSITIONS
 from faultbook.simulation.fleet import Fault, Server
 from faultbook.simulation.records import moment
@@ -41,13 +41,21 @@ def workload_sums(server: Server, days: int) -> dict[str, float]:
     }
 
 
-def evidence_of(fault: Fault) -> str:
-    """As JSON. Only an open ticket's has the hours before it, which are bulky."""
+def report_times(fault: Fault, end: float) -> list[float]:
+    """A disk that is left in place goes on reporting."""
+    is_ailing = fault.error_device == "hdd" and fault.category == "open"
+    count = 4 + fault.server.number % 4 if is_ailing else 1
+    step = min((end - fault.time) // count, DAY)
+    return [fault.time + step * number for number in range(count if step else 1)]
+
+
+def evidence_of(fault: Fault, report: int) -> str:
+    """As JSON. Only an open ticket's first report has the hours before it, which are bulky."""
     evidence: dict[str, object] = {"temperatures": temperatures_of(fault.server)}
     if fault.error_device == "hdd":
-        wear = int(fault.time) % 97
-        evidence["smart"] = {"reallocated_sectors": 8 * wear, "pending_sectors": wear % 13}
-    if fault.error_device == "hdd" and fault.category == "open":
+        wear = round((8 + fault.time % 41) * 1.5**report)
+        evidence["smart"] = {"reallocated_sectors": 8 * wear, "pending_sectors": wear // 3}
+    if fault.error_device == "hdd" and fault.category == "open" and not report:
         times = [fault.time - 5 * MINUTE * ago for ago in range(SAMPLES_BEFORE, 0, -1)]
         duties = [round(duty_of(fault.server) + 12 * math.sin(time / 1700), 1) for time in times]
         write = fault.server.aisr * _write_share(fault.server)

@@ -15,7 +15,7 @@ from faultbook.repairs.models import RepairOrder
 from faultbook.simulation.copying import copy_rows, first_of_ids, unchecked
 from faultbook.simulation.fleet import Fault
 from faultbook.simulation.parts import store_parts
-from faultbook.simulation.readings import evidence_of
+from faultbook.simulation.readings import evidence_of, report_times
 from faultbook.simulation.records import (
     Record,
     closing_record,
@@ -80,14 +80,15 @@ def _source(world: World, fault: Fault) -> str:
 
 def _tickets(stored: Stored) -> Iterator[Record]:
     for number, fault in enumerate(stored.world.faults):
-        failure = failure_record(fault)
+        failure, reports = failure_record(fault), report_times(fault, stored.world.end)
         yield {
             "id": stored.first_ticket_id + number,
             "host_id": stored.first_host_id + fault.server.number,
             "external_id": fot_id(number),
             "slot": fault.slot,
             "source": _source(stored.world, fault),
-            "last_seen": failure["error_time"],
+            "occurrences": len(reports),
+            "last_seen": moment(reports[-1]),
             "created_at": failure["error_time"],
             "settled_at": moment(fault.settled_at),
             "root_cause": "hardware" if fault.category in ("fixing", "error") else None,
@@ -99,14 +100,16 @@ def _tickets(stored: Stored) -> Iterator[Record]:
 def _fots(stored: Stored) -> Iterator[Record]:
     for number, fault in enumerate(stored.world.faults):
         failure, source = failure_record(fault), _source(stored.world, fault)
-        yield {
-            "id": fot_id(number),
-            "ticket_id": stored.first_ticket_id + number,
-            "source": source,
-            "received_at": failure["error_time"],
-            "evidence": evidence_of(fault) if source == "agent" else None,
-            **failure,
-        }
+        for report, time in enumerate(report_times(fault, stored.world.end)):
+            yield {
+                **failure,
+                "id": f"{fot_id(number)}-{report}" if report else fot_id(number),
+                "ticket_id": stored.first_ticket_id + number,
+                "source": source,
+                "error_time": moment(time),
+                "received_at": moment(time),
+                "evidence": evidence_of(fault, report) if source == "agent" else None,
+            }
 
 
 def _orders(stored: Stored) -> Iterator[Record]:

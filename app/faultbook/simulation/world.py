@@ -11,7 +11,7 @@ from faultbook.simulation.background import ordinary_faults
 from faultbook.simulation.batches import Planted, random_batches
 from faultbook.simulation.cases import plant_cases
 from faultbook.simulation.fleet import Fault, Server, make_fleet
-from faultbook.simulation.handling import give_serials, handle, repair_old_batches, slot_of
+from faultbook.simulation.handling import clear_backlog, give_serials, handle, repair_old_batches, slot_of
 
 # Some faults fall on a part that has a ticket already, so more are drawn than are wanted.
 SURPLUS = 1.2
@@ -58,6 +58,8 @@ def simulate(
         chance, ordinary_faults(chance, servers, start, end, round(SURPLUS * wanted)), planted, end
     )
     kept = [ordinary[each] for each in chance.permutation(len(ordinary))[:wanted].tolist()]
+    if cases:
+        clear_backlog(chance, kept, end)
     faults = sorted([*kept, *planted], key=attrgetter("time"))
     give_serials(faults)
     return World(seed, start, end, servers, faults, [*told, *drawn])
