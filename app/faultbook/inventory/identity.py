@@ -5,6 +5,9 @@ import re
 _KERNEL_DISK = re.compile(
     r"((?:sd|hd|vd|xvd)[a-z]+)\d*|(nvme\d+)(?:(?:c\d+)?n\d+(?:p\d+)?)?|(mmcblk\d+)(?:p\d+)?"
 )
+_BOARD_LABEL = re.compile(r"fan|psu|[cg]pu|(?:p\d+\W?)?dimm")
+# Between two digits it tells `fan1_2` from `fan12`.
+_SEPARATOR = re.compile(r"(?<!\d)[ _-]+|[ _-]+(?!\d)")
 _PLACEHOLDER_SERIAL = re.compile(
     r"\W*(|0+|x+|f{4,}|0x0+|0?1234567890?|n/?a|none|null|unknown|redacted|empty|no dimm|default string"
     r"|not (specified|available|applicable|provided|present)|to be filled by o\.?e\.?m"
@@ -16,6 +19,9 @@ _PLACEHOLDER_SERIAL = re.compile(
 def slot_of(position: str | None) -> str:
     """The form in which positions are compared: `/dev/sdh8` is `sdh`, and `nvme0n1p2` is `nvme0`."""
     slot = (position or "").strip().lower().removeprefix("/dev/")
+    if _BOARD_LABEL.match(slot):
+        # A BMC's `DIMM A1` is the kernel's `DIMM_A1`.
+        return _SEPARATOR.sub("", slot)
     disk = _KERNEL_DISK.fullmatch(slot)
     # "hdd3" is a bay's label far more often than a partition of an IDE disk.
     if disk is None or slot.startswith("hdd"):

@@ -1,18 +1,20 @@
 """Reading and annotating repair orders."""
 
+from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Select, select
 from sqlalchemy.orm import Session
 
-from faultbook.access.actor import Actor
+from faultbook.access.actor import SYSTEM_ACTOR, Actor
 from faultbook.events.service import NewEvent, record_events
 from faultbook.inventory.models import Host
 from faultbook.inventory.ordering import walking_order
 from faultbook.inventory.scope import host_is_visible
 from faultbook.repairs.models import RepairOrder
 from faultbook.repairs.schemas import OrderChange, OrderFilter, OrderOut, OrderQuery
+from faultbook.runtime.bulk import among
 from faultbook.runtime.errors import Conflict, NotFound, TooLarge
 from faultbook.runtime.paging import Page
 from faultbook.tickets.models import Ticket
@@ -34,6 +36,10 @@ def get_order(session: Session, actor: Actor, order_id: int) -> OrderOut:
     if not orders:
         raise NotFound(f"There is no repair order {order_id}.")
     return orders[0]
+
+
+def describe_orders(session: Session, order_ids: Iterable[int]) -> list[OrderOut]:
+    return _fetch(session, _matching(SYSTEM_ACTOR, OrderFilter()).where(among(RepairOrder.id, order_ids)))
 
 
 def work_list(session: Session, actor: Actor, where: OrderFilter) -> list[OrderOut]:

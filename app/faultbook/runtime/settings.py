@@ -2,9 +2,9 @@
 
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
-from pydantic import Field, SecretStr
+from pydantic import AfterValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from faultbook.runtime.errors import SetupError
@@ -42,6 +42,8 @@ class Settings(EnvironmentSettings):
     host_rate: float = Field(100, gt=0)
     token_rate: float = Field(50_000, gt=0)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
+    # Where people reach Faultbook: for links in messages, and for the way back from an identity provider.
+    public_url: Annotated[str, AfterValidator(lambda url: url.rstrip("/"))] = ""
 
     def require_database_url(self) -> str:
         if not self.database_url:

@@ -21,6 +21,11 @@ def link(path: str, **query: Any) -> str:
     return f"{path}?{urlencode(given, doseq=True)}" if given else path
 
 
+def site_url(request: Request) -> str:
+    public_url: str = request.app.state.runtime.settings.public_url
+    return public_url or str(request.base_url).rstrip("/")
+
+
 templates = Environment(
     loader=PackageLoader("faultbook.web"),
     autoescape=True,

@@ -1,0 +1,1 @@
+"""What comes in from other tools (Alertmanager, BMCs, NetBox, an identity provider), and feeds for them."""

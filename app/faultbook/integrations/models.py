@@ -1,0 +1,42 @@
+from datetime import datetime
+from typing import Literal, get_args
+
+from sqlalchemy import ForeignKey, Index, false, text
+from sqlalchemy.orm import Mapped, mapped_column
+
+from faultbook.runtime.database import Base, Id, one_of
+
+SyncState = Literal["pending", "done", "failed"]
+
+
+class NetboxSync(Base):
+    """One run of the sync, from when it is asked for."""
+
+    __tablename__ = "netbox_syncs"
+    __table_args__ = (
+        one_of("state", get_args(SyncState)),
+        Index("netbox_syncs_one_pending", "state", unique=True, postgresql_where=text("state = 'pending'")),
+    )
+
+    id: Mapped[Id]
+    state: Mapped[str] = mapped_column(server_default="pending")
+    requested_by: Mapped[str]
+    requested_at: Mapped[datetime]
+    created: Mapped[int] = mapped_column(server_default="0")
+    updated: Mapped[int] = mapped_column(server_default="0")
+    unchanged: Mapped[int] = mapped_column(server_default="0")
+    # What was left out, and why.
+    warnings: Mapped[list[str]] = mapped_column(server_default="{}")
+    error: Mapped[str | None]
+
+
+class OidcIdentity(Base):
+    """Who a user is to the identity provider. A name can change hands there; the subject cannot."""
+
+    __tablename__ = "oidc_identities"
+
+    issuer: Mapped[str] = mapped_column(primary_key=True)
+    subject: Mapped[str] = mapped_column(primary_key=True)
+    user_id: Mapped[int] = mapped_column(ForeignKey("users.id"), unique=True)
+    # The user was disabled for having no group, not by an administrator, so a group brings them back.
+    lapsed: Mapped[bool] = mapped_column(server_default=false())

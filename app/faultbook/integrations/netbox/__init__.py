@@ -1,0 +1,1 @@
+"""A read-only sync of hosts from NetBox."""

@@ -1,0 +1,1 @@
+"""Messages and webhooks, sent through an outbox in Postgres."""

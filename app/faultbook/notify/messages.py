@@ -1,0 +1,169 @@
+"""The wording of messages to people. They are plain text."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+from faultbook.linking.schemas import IncidentOut
+from faultbook.notify.outbox import Parcel
+from faultbook.runtime.settings import Settings
+from faultbook.tickets.models import Ticket
+
+MOST_LINES = 10
+_LONGEST_TITLE, _LONGEST_DETAIL = 200, 400
+_WHAT_HAPPENED = {
+    "ticket.overdue": "overdue",
+    "ticket.worsened": "worse while awaiting repair",
+    "ticket.reopened": "reopened",
+    "ticket.opened": "new",
+    "ticket.escalated": "more severe",
+}
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]+")
+_MENTION = re.compile(r"(?<!\w)@(?=\S)")
+
+
+@dataclass(frozen=True)
+class Item:
+    """A ticket with its host loaded, the kinds of event that make it news, and its incidents."""
+
+    ticket: Ticket
+    kinds: Collection[str]
+    incidents: Sequence[IncidentOut]
+
+
+@dataclass(frozen=True)
+class Standing:
+    tickets: int
+    hosts: int
+    open: int
+    overdue: int
+    severity: str
+
+
+@dataclass(frozen=True)
+class Backlog:
+    """For the digest: the open tickets of one severity."""
+
+    severity: str
+    open: int
+    overdue: int
+    new: int
+
+
+def tickets_message(items: Sequence[Item], total: int) -> Parcel:
+    """`items` are the gravest of `total`, gravest first."""
+    first = items[0].ticket
+    title = f"[{first.severity}] {_headline(first)}" + (f", and {total - 1:,} more" if total > 1 else "")
+    lines: list[str] = []
+    for item in items:
+        lines += [_ticket_line(item), *(_particulars(item.ticket) if total == 1 else ())]
+        lines += [*_link(f"/tickets/{item.ticket.id}"), ""]
+    if total > len(items):
+        lines += [f"And {total - len(items):,} more.", *_link("/"), ""]
+    for incident in {each.id: each for item in items for each in item.incidents}.values():
+        lines += [_incident_line(incident), *_link(f"/incidents/{incident.id}"), ""]
+    return _message("tickets", title, lines, first.severity)
+
+
+def batch_message(incident: IncidentOut, standing: Standing, told_tickets: int | None) -> Parcel:
+    shared = ", ".join(f"{name} {value}" for name, value in incident.factor.items())
+    title = (
+        f"[{standing.severity}] Batch {incident.id}{', update' if told_tickets else ''}: "
+        f"{incident.error_device} {incident.error_type} on {_counted(standing.hosts, 'server')}"
+    )
+    counts = (
+        f"Tickets: {standing.tickets:,}, of which {standing.open:,} open and {standing.overdue:,} overdue."
+    )
+    lines = [incident.explanation, "", counts]
+    if standing.tickets < incident.ticket_count:
+        lines.append(
+            f"Milder tickets, which are not sent here: {incident.ticket_count - standing.tickets:,}."
+        )
+    if told_tickets:
+        lines.append(f"The last message counted {told_tickets:,}.")
+    if incident.state == "growing":
+        lines.append("Further tickets of this batch come as updates, not one by one.")
+    else:
+        lines.append(f"It has gone quiet: its last failure was at {incident.ended_at:%Y-%m-%d %H:%M} UTC.")
+    lines += _link(f"/incidents/{incident.id}")
+    return _message("batch", f"{title} ({shared})" if shared else title, lines, standing.severity)
+
+
+def digest_message(
+    day: date,
+    backlogs: Sequence[Backlog],
+    pending_repairs: int,
+    incidents: Collection[IncidentOut],
+    overdue: Sequence[Ticket],
+) -> Parcel:
+    opened, late = sum(each.open for each in backlogs), sum(each.overdue for each in backlogs)
+    lines = [
+        f"{each.severity.capitalize()}: {each.open:,} open, {each.overdue:,} overdue, "
+        f"{each.new:,} new in 24 hours"
+        for each in backlogs
+    ]
+    lines += [f"Repairs ordered and not done: {pending_repairs:,}", *_link("/")]
+    if incidents:
+        lines += ["", "Incidents with the most open tickets:"]
+        lines += [f"- {_incident_line(incident)} ({incident.open_count:,} open)" for incident in incidents]
+    if overdue:
+        lines += ["", "The most urgent of the overdue:"]
+        lines += [
+            f"- Ticket {each.id}, {each.severity} since {each.error_time:%Y-%m-%d}: {_headline(each)}"
+            + (f" ({each.assignee})" if each.assignee else "")
+            for each in overdue
+        ]
+    return _message("digest", f"Faultbook on {day}: {opened:,} open, {late:,} overdue", lines, "warning")
+
+
+def trial_message(sent_by: str) -> Parcel:
+    lines = [f"{sent_by} sent this to check that messages arrive.", *_link("/")]
+    return _message("destination.test", "A test from Faultbook", lines, "warning")
+
+
+def _headline(ticket: Ticket) -> str:
+    part = " ".join(filter(None, (ticket.error_device, ticket.error_position)))
+    return f"{ticket.host.hostname}: {ticket.error_type} ({part})"
+
+
+def _ticket_line(item: Item) -> str:
+    happened = next((words for kind, words in _WHAT_HAPPENED.items() if kind in item.kinds), "newly linked")
+    return f"Ticket {item.ticket.id}, {item.ticket.severity}, {happened}: {_headline(item.ticket)}"
+
+
+def _particulars(ticket: Ticket) -> list[str]:
+    host = ticket.host
+    facts = {
+        "Since": f"{ticket.error_time:%Y-%m-%d %H:%M} UTC",
+        "Data center": host.idc,
+        "Rack": host.rack and host.rack + (f", position {host.rack_position}" if host.rack_position else ""),
+        "Product line": host.product_line,
+        "Part": " ".join(filter(None, (ticket.component_model, ticket.component_serial))),
+        "Detail": (ticket.error_detail or "")[:_LONGEST_DETAIL],
+    }
+    return [f"{label}: {value}" for label, value in facts.items() if value]
+
+
+def _incident_line(incident: IncidentOut) -> str:
+    return f"Incident {incident.id}, {incident.kind}: {incident.explanation}"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def _link(path: str) -> list[str]:
+    site = Settings().public_url
+    return [site + path] if site else []
+
+
+def _message(kind: str, title: str, lines: Iterable[str], severity: str) -> Parcel:
+    title = _inert(title)[:_LONGEST_TITLE]
+    body = "\n".join(map(_inert, lines)).strip()
+    return Parcel(kind, title, {"title": title, "body": body, "severity": severity})
+
+
+def _inert(line: str) -> str:
+    """Text from a log must not start a header or a line of its own, nor ring `@everyone` in a chat."""
+    return _MENTION.sub("@\N{ZERO WIDTH SPACE}", _CONTROL.sub(" ", line))

@@ -1,0 +1,59 @@
+"""The bodies of webhooks. Tickets, incidents and orders look as they do in the API."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+from sqlalchemy import select
+from sqlalchemy.orm import Session
+
+from faultbook.desk.tickets import describe_tickets, with_hosts
+from faultbook.events.models import Event
+from faultbook.events.schemas import EventOut
+from faultbook.linking.models import Incident
+from faultbook.notify.models import Destination
+from faultbook.notify.outbox import Parcel
+from faultbook.notify.selection import incidents_as_told
+from faultbook.repairs.service import describe_orders
+from faultbook.runtime.bulk import among
+from faultbook.tickets.models import Ticket
+
+
+def webhooks_of(
+    session: Session, destination: Destination, events: Sequence[Event], now: datetime
+) -> list[Parcel]:
+    tickets = session.scalars(with_hosts().where(among(Ticket.id, {each.ticket_id for each in events}))).all()
+    incidents = session.scalars(
+        select(Incident).where(among(Incident.id, {each.incident_id for each in events}))
+    )
+    subjects: dict[str, Mapping[int, Any]] = {
+        "ticket": {each.id: each for each in describe_tickets(session, tickets, now)},
+        "incident": incidents_as_told(session, destination, incidents),
+        "order": {
+            each.id: each
+            for each in describe_orders(session, [each.order_id for each in events if each.order_id])
+        },
+    }
+    return [_webhook_of(event, subjects, destination) for event in events]
+
+
+def trial_webhook(sent_by: str, now: datetime) -> Parcel:
+    return _parcel("destination.test", f"A test by {sent_by}", now, {"actor": sent_by})
+
+
+def _webhook_of(event: Event, subjects: Mapping[str, Mapping[int, Any]], destination: Destination) -> Parcel:
+    data = {noun: known.get(getattr(event, f"{noun}_id")) for noun, known in subjects.items()}
+    noun = event.kind.partition(".")[0]
+    summary = f"{noun.capitalize()} {getattr(event, f'{noun}_id')}"
+    if data["ticket"]:
+        summary += f" on {data['ticket'].hostname}"
+    told = EventOut.model_validate(event)
+    if noun == "incident" and destination.product_lines is not None:
+        # These speak of the whole incident, which may span other product lines.
+        told.note = told.data = None
+    return _parcel(event.kind, summary, event.time, {"event": told, **data})
+
+
+def _parcel(kind: str, summary: str, time: datetime, data: Mapping[str, Any]) -> Parcel:
+    return Parcel(kind, summary, to_jsonable_python({"type": kind, "timestamp": time, "data": data}))

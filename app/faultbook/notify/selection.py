@@ -1,0 +1,88 @@
+"""Which events, tickets and incidents a destination has asked for."""
+
+from collections.abc import Iterable
+from typing import get_args
+
+from sqlalchemy import ColumnElement, and_, exists
+from sqlalchemy.orm import Session, aliased
+
+from faultbook.access.actor import Actor
+from faultbook.desk.transitions import Action
+from faultbook.inventory.models import Host
+from faultbook.linking.incidents import as_seen_by
+from faultbook.linking.models import Incident, IncidentTicket
+from faultbook.linking.schemas import IncidentOut
+from faultbook.notify.models import Destination
+from faultbook.repairs.models import OrderState
+from faultbook.runtime.errors import Invalid
+from faultbook.tickets.merging import Change
+from faultbook.tickets.models import Ticket
+from faultbook.tickets.terms import SEVERITIES, SEVERITY_RANK
+
+
+def _kinds(noun: str, *verbs: str) -> list[str]:
+    return [f"{noun}.{verb}" for verb in verbs]
+
+
+# People are told only what calls for them; programs can follow everything.
+MESSAGE_EVENTS = _kinds("ticket", *get_args(Change), "overdue") + _kinds(
+    "incident", "opened", "grew", "reopened"
+)
+WEBHOOK_EVENTS = [
+    *MESSAGE_EVENTS,
+    *_kinds("ticket", *get_args(Action), "filed", "part_swapped", "set_aside"),
+    *_kinds("incident", "went_quiet", "closed", "dissolved", "merged", "absorbed", "split", "trimmed"),
+    *_kinds("order", *get_args(OrderState), "changed", "flagged"),
+]
+
+
+def check_events(destination: Destination) -> None:
+    known = _events_of(destination)
+    for pattern in destination.events:
+        if not any(_matches([pattern], kind) for kind in known):
+            raise Invalid(f"events: {pattern} matches none of {', '.join(sorted(known))}")
+
+
+def wants_event(destination: Destination, kind: str) -> bool:
+    return kind in _events_of(destination) and _matches(destination.events, kind)
+
+
+def wants_kind(destination: Destination, incident_kind: str) -> bool:
+    return destination.incident_kinds is None or incident_kind in destination.incident_kinds
+
+
+def ticket_is_wanted(destination: Destination) -> ColumnElement[bool]:
+    """For a query of `Ticket` that joins `Host`."""
+    conditions: list[ColumnElement[bool]] = [
+        Ticket.severity.in_(SEVERITIES[SEVERITY_RANK[destination.min_severity] :])
+    ]
+    if destination.product_lines is not None:
+        conditions.append(Host.product_line.in_(destination.product_lines))
+    if destination.incident_kinds is not None:
+        conditions.append(is_in_incident(destination.incident_kinds))
+    return and_(*conditions)
+
+
+def is_in_incident(kinds: Iterable[str]) -> ColumnElement[bool]:
+    """For a query of `Ticket`."""
+    member, incident = aliased(IncidentTicket), aliased(Incident)
+    return exists().where(
+        member.ticket_id == Ticket.id, member.incident_id == incident.id, incident.kind.in_(kinds)
+    )
+
+
+def incidents_as_told(
+    session: Session, destination: Destination, incidents: Iterable[Incident]
+) -> dict[int, IncidentOut]:
+    """By id. A destination learns no more of other product lines than a user of its own would."""
+    lines = None if destination.product_lines is None else tuple(destination.product_lines)
+    seen = as_seen_by(session, Actor(destination.name, "viewer", lines), list(incidents))
+    return {each.id: each for each in seen}
+
+
+def _events_of(destination: Destination) -> list[str]:
+    return WEBHOOK_EVENTS if destination.kind == "webhook" else MESSAGE_EVENTS
+
+
+def _matches(patterns: Iterable[str], kind: str) -> bool:
+    return not {"*", kind, f"{kind.partition('.')[0]}.*"}.isdisjoint(patterns)

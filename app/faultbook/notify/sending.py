@@ -1,0 +1,143 @@
+"""Empties the outbox. Each destination has a thread of its own, outside the worker's job slots.
+
+A delivery is marked as sent only afterwards, so a crash can repeat one but never lose one.
+"""
+
+import logging
+import threading
+from datetime import datetime, timedelta
+
+from sqlalchemy import ColumnElement, Engine, exists, func, or_, select, update
+from sqlalchemy.orm import Session
+
+from faultbook.events.service import SYSTEM, audit
+from faultbook.notify import services, webhooks
+from faultbook.notify.channel import Failure, Send
+from faultbook.notify.models import Delivery, Destination
+from faultbook.notify.outbox import give_up
+from faultbook.runtime.clock import Clock
+from faultbook.runtime.fields import storable
+
+log = logging.getLogger(__name__)
+
+FIRST_WAIT, LONGEST_WAIT = timedelta(seconds=5), timedelta(hours=1)
+# However much waits for a dead receiver, it is tried once in this time.
+LONGEST_PAUSE = timedelta(minutes=1)
+# A program can use an old event; a person has no use for an old alarm.
+DAYS_TRIED = {"webhook": 3, "apprise": 1}
+_CHANNELS = {"webhook": webhooks.open_channel, "apprise": services.open_channel}
+
+_senders: dict[int, threading.Thread] = {}
+
+
+def start_senders(session: Session, clock: Clock) -> list[threading.Thread]:
+    """Start a thread for each destination that has something due, and return without waiting."""
+    now = clock()
+    has_work = exists().where(Delivery.destination_id == Destination.id, _is_due(now))
+    engine = session.connection().engine
+    started = []
+    for each in session.execute(select(Destination.id, Destination.kind).where(_may_be_tried(now), has_work)):
+        if each.id not in _senders or not _senders[each.id].is_alive():
+            arguments = (engine, each.id, each.kind, clock)
+            _senders[each.id] = threading.Thread(target=_drain, args=arguments, name="sender", daemon=True)
+            _senders[each.id].start()
+            started.append(_senders[each.id])
+    return started
+
+
+def _is_due(now: datetime) -> ColumnElement[bool]:
+    return (Delivery.state == "pending") & (Delivery.next_attempt_at <= now)
+
+
+def _may_be_tried(now: datetime) -> ColumnElement[bool]:
+    return Destination.enabled & or_(Destination.paused_until.is_(None), Destination.paused_until <= now)
+
+
+def _drain(engine: Engine, destination_id: int, kind: str, clock: Clock) -> None:
+    try:
+        with engine.connect() as connection, Session(connection) as session, _CHANNELS[kind]() as send:
+            # Out of the worker's pool, or senders that wait on slow receivers would leave none for linking.
+            connection.detach()
+            while _send_next(session, destination_id, send, clock):
+                session.commit()
+            session.commit()
+    except Exception:
+        log.exception("Sending to destination %d stopped, and will go on later.", destination_id)
+
+
+def _send_next(session: Session, destination_id: int, send: Send, clock: Clock) -> bool:
+    """Whether there may be more to send."""
+    # Postgres frees this lock when a worker dies. No row is locked, so that no edit waits for a receiver.
+    lock = func.pg_try_advisory_xact_lock(func.hashtext(f"faultbook.notify.send.{destination_id}"))
+    if not session.scalar(select(lock)):
+        return False
+    now = clock()
+    due = select(Destination, Delivery).join(Delivery).where(Destination.id == destination_id)
+    found = session.execute(
+        due.where(_may_be_tried(now), _is_due(now)).order_by(Delivery.id).limit(1)
+    ).first()
+    if found is None:
+        return False
+    destination, delivery = found
+    session.expunge_all()
+
+    days = DAYS_TRIED[destination.kind]
+    if delivery.queued_at < (oldest := now - timedelta(days=days)):
+        give_up(session, destination, f"Given up after {24 * days} hours.", Delivery.queued_at < oldest)
+        return True
+    if destination.former_secret_until and destination.former_secret_until <= now:
+        destination.former_secret = None
+    if failure := _attempt(send, destination, delivery):
+        _record_failure(session, destination, delivery, failure, clock())
+    else:
+        _record_success(session, destination, delivery, clock())
+    return failure is None
+
+
+def _attempt(send: Send, destination: Destination, delivery: Delivery) -> Failure | None:
+    try:
+        return send(destination, delivery)
+    except Exception as error:
+        # Counted like any failure, or this delivery would block the rest. Its text may hold the URL.
+        return Failure(f"Sending failed ({type(error).__name__}).")
+
+
+def _record_success(session: Session, destination: Destination, delivery: Delivery, now: datetime) -> None:
+    if destination.failures:
+        _update_destination(session, destination, failures=0, last_error=None, paused_until=None)
+    _count_attempt(session, delivery, now, state="sent", next_attempt_at=None, error=None)
+
+
+def _record_failure(
+    session: Session, destination: Destination, delivery: Delivery, failure: Failure, now: datetime
+) -> None:
+    reason = storable(failure.reason)
+    if not destination.failures:
+        log.warning("Sending to %s failed: %s", destination.name, reason)
+    pause = max(_backoff(2, destination.failures, LONGEST_PAUSE), min(failure.retry_after, LONGEST_WAIT))
+    failing = {"failures": destination.failures + 1, "last_error": reason, "paused_until": now + pause}
+    _update_destination(session, destination, **failing)
+    retry_at = now + max(pause, _backoff(4, delivery.attempts, LONGEST_WAIT))
+    _count_attempt(
+        session, delivery, now, Delivery.state == "pending", next_attempt_at=retry_at, error=reason
+    )
+    if failure.is_gone and _update_destination(session, destination, enabled=False):
+        give_up(session, destination, "The receiver asked for no more.")
+        audit(session, "destination.changed", SYSTEM, now, name=destination.name, enabled=False)
+
+
+def _backoff(factor: int, failures: int, longest: timedelta) -> timedelta:
+    return min(FIRST_WAIT * int(factor ** min(failures, 10)), longest)
+
+
+def _update_destination(session: Session, destination: Destination, **values: object) -> bool:
+    """Does nothing if the URL was changed meanwhile: the former one's answer says nothing of the new."""
+    unchanged = update(Destination).filter_by(id=destination.id, url=destination.url)
+    return session.scalar(unchanged.values(values).returning(Destination.id)) is not None
+
+
+def _count_attempt(
+    session: Session, delivery: Delivery, now: datetime, *where: ColumnElement[bool], **values: object
+) -> None:
+    counted = update(Delivery).filter_by(id=delivery.id).where(*where)
+    session.execute(counted.values(attempts=Delivery.attempts + 1, last_attempt_at=now, **values))
