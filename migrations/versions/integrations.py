@@ -78,6 +78,7 @@ def upgrade() -> None:
         sa.Column("destination_id", sa.BigInteger(), nullable=False),
         sa.Column("incident_id", sa.BigInteger(), nullable=False),
         sa.Column("tickets", sa.BigInteger(), nullable=False),
+        sa.Column("overdue", sa.BigInteger(), nullable=False),
         sa.Column("severity", sa.Text(), nullable=False),
         sa.Column("told_at", sa.DateTime(timezone=True), nullable=False),
         sa.Column("review_at", sa.DateTime(timezone=True), nullable=True),

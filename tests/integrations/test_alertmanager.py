@@ -109,6 +109,14 @@ def test_what_is_no_notification_is_refused(api, body):
     assert response.status_code == 422
 
 
+def test_a_sender_past_its_rate_is_pushed_back_with_a_status_that_it_retries(api_as, runtime):
+    runtime.settings.token_rate = 0.001
+    sender = api_as("agent")
+    send(sender, alert())
+    refused = sender.post("/hooks/alertmanager", json={"alerts": [alert()]})
+    assert (refused.status_code, refused.headers["retry-after"]) == (503, "900")
+
+
 def test_it_needs_a_token_that_may_ingest(api_as, client_with):
     for client, status in ((client_with(None), 401), (api_as("viewer"), 403)):
         for hook in ("alertmanager", "redfish"):

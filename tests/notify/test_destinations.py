@@ -1,3 +1,4 @@
+import io
 import logging
 import threading
 
@@ -26,8 +27,13 @@ def test_only_administrators_see_or_set_destinations(api_as, hook, app, session)
         assert browser.get(f"/integrations{page}").status_code == 403
 
 
-def test_secrets_are_never_shown_again_or_logged(api, add, app, session, work, caplog, deliveries):
-    caplog.set_level(logging.DEBUG)
+def test_secrets_are_never_shown_again_or_logged(
+    api, add, app, session, work, caplog, deliveries, monkeypatch
+):
+    caplog.set_level(logging.DEBUG, "faultbook")
+    # What reaches the server's log. pytest's own handler also listens to loggers that do not.
+    server_log = io.StringIO()
+    monkeypatch.setattr(logging.root, "handlers", [logging.StreamHandler(server_log)])
     with WebhookReceiver() as receiver:
         receiver.refusals = [(500, b"no such token: hunter2")] * 2
         secret = add("hook", f"http://me:hunter2@127.0.0.1:{receiver.port}/hunter2?key=hunter2")["secret"]
@@ -43,7 +49,8 @@ def test_secrets_are_never_shown_again_or_logged(api, add, app, session, work, c
     ]
     seen += [browser.get(f"/integrations{path}").text for path in ("", "/destinations/hook", "/deliveries")]
     seen += [api.post("/destinations", json={"name": "x", "kind": "apprise", "url": "what://hunter2"}).text]
-    seen += [caplog.text, str(session.scalars(select(Event.data)).all())]
+    seen += [server_log.getvalue(), str(session.scalars(select(Event.data)).all())]
+    assert "Sending to chat failed" in server_log.getvalue()
     for text in seen:
         assert "hunter2" not in text
         assert secret not in text

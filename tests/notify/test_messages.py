@@ -49,7 +49,7 @@ def test_text_from_a_log_stays_text(api, add, mail, work):
     open_ticket(api, "h\r\nBcc: x@example.com", error_detail="<b>bold</b> @everyone\nTicket 99, fatal")
     work()
     assert "bcc" not in mail.mails[0]
-    assert "<b>bold" not in mail.text(kind="html")
+    assert mail.mails[0].get_content_type() == "text/plain"
     assert "@everyone" not in mail.text()
     assert "\nTicket 99" not in mail.text()
 

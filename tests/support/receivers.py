@@ -107,8 +107,8 @@ class MailServer:
     def subjects(self):
         return [mail["subject"] for mail in self.mails]
 
-    def text(self, index=-1, kind="plain"):
-        return self.mails[index].get_body([kind]).get_content()
+    def text(self):
+        return self.mails[-1].get_content()
 
     @contextmanager
     def running(self):

@@ -89,21 +89,26 @@ def _announce(session: Session, destination: Destination, incident: Incident, no
         told.review_at = None
     if not (standing and standing.open):
         return
-    if told and not _is_worth_telling(told, incident, standing, now):
-        told.review_at = now + REVIEW_EVERY
-        return
+    if told:
+        if (pause := _pause_before_update(told, incident, standing)) is None:
+            return
+        if now < told.told_at + pause:
+            told.review_at = now + REVIEW_EVERY
+            return
     for seen in incidents_as_told(session, destination, [incident]).values():
         enqueue(session, destination, [batch_message(seen, standing, told.tickets if told else None)], now)
-    session.merge(Announcement(**key, tickets=standing.tickets, severity=standing.severity, told_at=now))
+    counts = {"tickets": standing.tickets, "overdue": standing.overdue, "severity": standing.severity}
+    session.merge(Announcement(**key, **counts, told_at=now))
 
 
-def _is_worth_telling(told: Announcement, incident: Incident, standing: Standing, now: datetime) -> bool:
-    has_settled = incident.state != "growing" and standing.tickets > told.tickets
-    return (
-        standing.tickets >= GROWTH_WORTH_TELLING * told.tickets
-        or SEVERITY_RANK[standing.severity] > SEVERITY_RANK[told.severity]
-        or now - told.told_at >= (UPDATE_WHEN_QUIET if has_settled else UPDATE_ANYWAY)
-    )
+def _pause_before_update(told: Announcement, incident: Incident, standing: Standing) -> timedelta | None:
+    """Counted from the last message. None if nothing has got worse since."""
+    is_graver = SEVERITY_RANK[standing.severity] > SEVERITY_RANK[told.severity]
+    if is_graver or standing.tickets >= GROWTH_WORTH_TELLING * told.tickets:
+        return timedelta(0)
+    if standing.tickets > told.tickets:
+        return UPDATE_ANYWAY if incident.state == "growing" else UPDATE_WHEN_QUIET
+    return UPDATE_ANYWAY if standing.overdue > told.overdue else None
 
 
 def _standing_of(session: Session, destination: Destination, incident: Incident) -> Standing | None:

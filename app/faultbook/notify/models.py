@@ -85,6 +85,7 @@ class Announcement(Base):
     destination_id: Mapped[int] = _destination_key(primary_key=True)
     incident_id: Mapped[int] = mapped_column(primary_key=True)
     tickets: Mapped[int]
+    overdue: Mapped[int]
     severity: Mapped[str]
     told_at: Mapped[datetime]
     # Set while there is news that has not yet been worth a message.

@@ -1,7 +1,6 @@
 """Sends one delivery as the Standard Webhooks specification asks."""
 
 import base64
-import logging
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,9 +23,6 @@ if TYPE_CHECKING:
 
 # Reading a short answer to its end keeps the connection open for the next delivery.
 _MOST_ANSWER_BYTES = 16_384
-
-# It logs the address of every request, and ours hold secrets.
-logging.getLogger("httpx").setLevel(logging.WARNING)
 
 
 def new_signing_secret() -> str:

@@ -69,6 +69,9 @@ def answer_errors(app: FastAPI, render_page: PageRenderer) -> None:
 
     def answer(request: Request, error: Exception) -> Response:
         problem, headers = _describe(error)
+        if problem.status == 429 and request.url.path.startswith("/api/v1/hooks/"):
+            # Alertmanager tries again after a 5xx, and after no 4xx.
+            problem = Problem.of(503, problem.detail)
         for_programs = request.url.path.startswith(("/api/", "/agent/", "/healthz", "/readyz", "/metrics"))
         response = problem_response(problem) if for_programs else render_page(request, problem)
         response.headers.update(headers)
