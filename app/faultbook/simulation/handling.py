@@ -30,7 +30,7 @@ Slot = tuple[int, str, str]
 
 def handle(chance: Generator, ordinary: Sequence[Fault], planted: Sequence[Fault], now: float) -> list[Fault]:
     """The ordinary faults that can be tickets, and their repeats: a slot has one unsettled ticket at most."""
-    reserved = set(map(slot_of, planted))
+    reserved = set(map(place_of, planted))
     kept = []
     for slot, faults in _by_slot(ordinary).items():
         free_from = math.inf if slot in reserved else -math.inf
@@ -77,14 +77,14 @@ def give_serials(faults: Iterable[Fault]) -> None:
                 fault.new_serial = fault.server.serial_of(fault.error_device, fault.slot, generation)
 
 
-def slot_of(fault: Fault) -> Slot:
+def place_of(fault: Fault) -> Slot:
     return fault.server.number, fault.error_device, fault.slot
 
 
 def _by_slot(faults: Iterable[Fault]) -> dict[Slot, list[Fault]]:
     slots = defaultdict(list)
     for fault in sorted(faults, key=attrgetter("time")):
-        slots[slot_of(fault)].append(fault)
+        slots[place_of(fault)].append(fault)
     return slots
 
 

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from sqlalchemy.orm import Session
 
+from faultbook.inventory.identity import slot_of
 from faultbook.inventory.models import Component, Placement
 from faultbook.linking.detect.facts import DAY
 from faultbook.simulation.copying import copy_rows, first_of_ids
 from faultbook.simulation.fleet import PARTS, Fault, Server
-from faultbook.simulation.handling import Slot, slot_of
+from faultbook.simulation.handling import Slot, place_of
 from faultbook.simulation.records import moment
 from faultbook.simulation.world import World
 
@@ -34,7 +35,7 @@ def stays_of(world: World) -> Iterator[Stay]:
     changes: dict[Slot, list[Fault]] = defaultdict(list)
     for fault in world.faults:
         if fault.new_serial or fault.came_from:
-            changes[slot_of(fault)].append(fault)
+            changes[place_of(fault)].append(fault)
     for server in world.servers:
         for device, slot in PARTS:
             serial, since, is_used = server.serial_of(device, slot, 0), server.deployed_at, False
@@ -50,7 +51,7 @@ def store_parts(session: Session, world: World, first_host_id: int) -> None:
     first_id = first_of_ids(session, Component, most)
     moved = {fault.serial: 0 for fault in world.faults if fault.came_from}
     ailing = {fault.serial for fault in world.faults if fault.category != "falsealarm"}
-    when = cache(moment)
+    when, compared = cache(moment), cache(slot_of)
 
     def components() -> Iterator[dict[str, object]]:
         for component_id, stay in enumerate(stays_of(world), first_id):
@@ -77,7 +78,7 @@ def store_parts(session: Session, world: World, first_host_id: int) -> None:
             "host_id": first_host_id + stay.server.number,
             "error_device": stay.error_device,
             "position": stay.slot,
-            "slot": stay.slot,
+            "slot": compared(stay.slot),
             "slot_is_fixed": True,
             "installed_at": when(stay.since),
             "last_seen": when(stay.until or world.end),

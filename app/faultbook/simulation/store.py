@@ -9,6 +9,7 @@ from sqlalchemy.orm import Session
 
 from faultbook.desk.transitions import CLOSES_AS
 from faultbook.events.models import Event
+from faultbook.inventory.identity import slot_of
 from faultbook.inventory.models import Host
 from faultbook.linking.detect.facts import DAY
 from faultbook.repairs.models import RepairOrder
@@ -85,7 +86,7 @@ def _tickets(stored: Stored) -> Iterator[Record]:
             "id": stored.first_ticket_id + number,
             "host_id": stored.first_host_id + fault.server.number,
             "external_id": fot_id(number),
-            "slot": fault.slot,
+            "slot": slot_of(fault.slot),
             "source": _source(stored.world, fault),
             "occurrences": len(reports),
             "last_seen": moment(reports[-1]),

@@ -11,7 +11,7 @@ from faultbook.simulation.background import ordinary_faults
 from faultbook.simulation.batches import Planted, random_batches
 from faultbook.simulation.cases import plant_cases
 from faultbook.simulation.fleet import Fault, Server, make_fleet
-from faultbook.simulation.handling import clear_backlog, give_serials, handle, repair_old_batches, slot_of
+from faultbook.simulation.handling import clear_backlog, give_serials, handle, place_of, repair_old_batches
 
 # Some faults fall on a part that has a ticket already, so more are drawn than are wanted.
 SURPLUS = 1.2
@@ -46,10 +46,10 @@ def simulate(
     start = end - days * DAY
     servers = make_fleet(chance, hosts, start, end)
     told = plant_cases(chance, servers, end) if cases else []
-    taken = {slot_of(fault) for each in told for fault in each.faults}
+    taken = {place_of(fault) for each in told for fault in each.faults}
     drawn = random_batches(chance, servers, start + min(CALM, CALM_SHARE * (end - start)), end, batches)
     for batch in drawn:
-        batch.faults[:] = [each for each in batch.faults if slot_of(each) not in taken and each.time <= end]
+        batch.faults[:] = [each for each in batch.faults if place_of(each) not in taken and each.time <= end]
     repair_old_batches([fault for each in drawn for fault in each.faults], end)
     planted = [fault for each in (*told, *drawn) for fault in each.faults]
 

@@ -109,6 +109,6 @@ def _are_one_event(earlier: Burst, later: Burst) -> bool:
 
 
 def _is_echo(one: Burst, other: Burst) -> bool:
-    """One is a small remainder of the other, or they are two makes of part that one sweep found."""
+    """The few of one make of part that failed in the very minutes of very many of another."""
     smaller, larger = sorted((len(one.members), len(other.members)))
-    return 10 * smaller <= larger or {*one.factor, *other.factor} <= {*PART_FIELDS}
+    return 10 * smaller <= larger and {*one.factor, *other.factor} <= {*PART_FIELDS}

@@ -8,6 +8,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from faultbook.inventory.identity import is_fixed_slot
+
 Factor = Mapping[str, str]
 Member = TypeVar("Member")
 
@@ -38,14 +40,20 @@ class Failure(NamedTuple):
     pdu: str | None = None
     product_line: str | None = None
     server_model: str | None = None
+    # The slot as it was written.
+    error_position: str | None = None
 
     def is_in(self, factor: Factor) -> bool:
         return all(getattr(self, name) == value for name, value in factor.items())
 
     @property
-    def part(self) -> str:
-        """As an operator would say it: `hdd sdh`."""
-        return f"{self.error_device} {self.slot}".strip()
+    def part(self) -> tuple[str, str]:
+        return self.error_device, self.slot
+
+    @property
+    def label(self) -> str:
+        """Its slot as an operator knows it: `DIMM_A1` as it was written, but `sdh` for `/dev/sdh8`."""
+        return self.error_position if self.error_position and is_fixed_slot(self.slot) else self.slot
 
 
 @dataclass(frozen=True)

@@ -49,12 +49,12 @@ def describe_repeat(failures: Sequence[Failure]) -> Finding:
     ]
     if story == "moved_part":
         factor = {"component_serial": last.component_serial or ""}
-        places = dict.fromkeys(f"{each.hostname} {each.slot}".strip() for each in chain)
+        places = dict.fromkeys(f"{each.hostname} {each.label}".strip() for each in chain)
         subject = (
             f"{class_name(last.error_device)} {last.component_serial} ({', then '.join(list(places)[-3:])})"
         )
     else:
-        factor = {"hostname": last.hostname} | ({"error_position": last.slot} if last.slot else {})
+        factor = {"hostname": last.hostname} | ({"error_position": last.label} if last.slot else {})
         subject = f"{part_name(last)} of {last.hostname}"
     despite = f" despite {' and '.join(fixes)}" if fixes else ""
     what = f"failed {len(chain):,} times in {span_of(chain)}{despite}: {MORALS[story]}"

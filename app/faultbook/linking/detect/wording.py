@@ -35,8 +35,8 @@ def part_name(failure: Failure) -> str:
     if failure.error_device == "misc":
         return f"{failure.error_type} trouble"
     if failure.slot.startswith(failure.error_device):
-        return failure.slot
-    return f"{class_name(failure.error_device)} {failure.slot}".strip()
+        return failure.label
+    return f"{class_name(failure.error_device)} {failure.label}".strip()
 
 
 def counted(count: int, noun: str) -> str:

@@ -17,6 +17,7 @@ from faultbook.linking.detect.scan.series import SHORTEST, THRESHOLD, WINDOWS, S
 
 # The sieve knows no time of day, so it lets through what a quiet hour could lift over the threshold.
 SIEVE = THRESHOLD - 3
+PLACES = {"rack", "pdu"}
 MOST_PARTS = 8
 # How much denser than the whole a part must be to count as an event of its own.
 PART_CONTRAST = 2.5
@@ -54,6 +55,7 @@ def scan(
             if seed is None:
                 continue
             whole = (series, *series.extent(seed))
+            bursts += [_claim(*each) for each in _sharp_during_a_rise(whole, [entry[2] for entry in queue])]
             bursts += [_claim(*each) for each in _separate_events(whole, layers) or [whole]]
             rank = series.best_windows()[0]
         if rank >= THRESHOLD - 2:
@@ -94,10 +96,24 @@ def _claim(series: Series, start: float, end: float) -> Burst | None:
     return Burst(members, series.factor, error_type, score, expected, series.rate)
 
 
+def _sharp_during_a_rise(whole: Claim, rivals: Sequence[Series]) -> Iterator[Claim]:
+    """What strikes one rack or PDU far harder than even the rise explains is an event of its own."""
+    rise, start, end = whole
+    if end - start <= RISE:
+        return
+    lift = _hosts(rise.stream, rise.unclaimed(start, end)) / float(rise.expected(start, end))
+    places = [each for each in rivals if PLACES & set(each.layer.fields) and each.factor != rise.factor]
+    for series in sorted(places, key=lambda each: each.rate * each.layer.handicap):
+        for window in series.best_windows()[1] if start - DAY <= series.example.time <= end else ():
+            if poisson_score(window.hosts, lift * series.expected(window.start, window.end)) >= THRESHOLD:
+                yield series, window.start, window.end
+                break
+
+
 def _separate_events(whole: Claim, layers: Sequence[Layer]) -> list[Claim]:
     """Two events at once outscore each alone, under a cohort that holds both. Find them, if this is such."""
     series, start, end = whole
-    if end - start > RISE or {"rack", "pdu"} & set(series.layer.fields):
+    if end - start > RISE or PLACES & set(series.layer.fields):
         return []
     stream, rest = series.stream, series.unclaimed(start, end)
     expected = float(series.expected(start, end))
