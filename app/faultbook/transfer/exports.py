@@ -9,7 +9,6 @@ from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
 from faultbook.events.models import Event
-from faultbook.inventory.components import component_is_visible
 from faultbook.inventory.models import Component, Host, Placement
 from faultbook.inventory.scope import host_is_visible
 from faultbook.linking.incidents import as_seen_by, matching
@@ -87,10 +86,7 @@ def _components(session: Session, actor: Actor) -> Table:
         Component.failed_at,
         Placement.installed_at.label("placed_at"),
     )
-    is_its_stay = (Placement.component_id == Component.id) & host_is_visible(actor)
-    visible = query.outerjoin_from(Component, join(Placement, Host), is_its_stay).where(
-        component_is_visible(actor)
-    )
+    visible = query.outerjoin_from(Component, Placement).outerjoin(Host).where(host_is_visible(actor))
     return _streamed(session, visible.order_by(Component.id, Placement.installed_at, Placement.id))
 
 
