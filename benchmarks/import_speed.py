@@ -8,8 +8,7 @@ import csv
 import random
 import subprocess
 import time
-from collections.abc import Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterator
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -17,7 +16,7 @@ from typing import NamedTuple
 
 import psutil
 
-from tests.support.live import FAULTBOOK, Stack
+from tests.support.live import FAULTBOOK, Stack, eventually
 
 CLASSIC_COLUMNS = (
     *("id", "host_id", "hostname", "host_idc", "error_device", "error_type", "error_time"),
@@ -38,8 +37,12 @@ START, SPAN = datetime(2021, 1, 1, tzinfo=UTC), timedelta(days=4 * 365)
 
 class Measured(NamedTuple):
     seconds: float
-    # The largest resident size of any one process of Faultbook, the command included.
+    # These two are of the one process that does the work, without Postgres.
+    cpu_seconds: float
     peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:6.1f} s, {self.cpu_seconds:5.1f} s of CPU, at most {self.peak_mb:.0f} MiB"
 
 
 def simulated_history(tickets: int, serials: bool) -> Iterator[list[object]]:
@@ -62,29 +65,41 @@ def simulated_history(tickets: int, serials: bool) -> Iterator[list[object]]:
         ]
 
 
-def measure(stack: Stack, *arguments: str) -> Measured:
+def importing_worker(stack: Stack) -> psutil.Process | None:
+    for worker in stack.part("worker").children():
+        if any("faultbook-import-" in file.path for file in worker.open_files()):
+            return worker
+    return None
+
+
+def measure(stack: Stack, find_process: Callable[[], psutil.Process | None], *arguments: str) -> Measured:
     environment = stack.environment | {"FAULTBOOK_DATA_DIR": str(stack.data_dir)}
     started, peak = time.perf_counter(), 0
-    with psutil.Popen([*FAULTBOOK, *arguments], env=environment, stdout=subprocess.DEVNULL) as command:
-        watched = [command, stack.part("serve"), *stack.part("worker").children()]
+    with subprocess.Popen([*FAULTBOOK, *arguments], env=environment, stdout=subprocess.DEVNULL) as command:
+        process = eventually(find_process)
+        cpu_before = sum(process.cpu_times()[:2])
         while command.poll() is None:
-            with suppress(psutil.NoSuchProcess):
-                peak = max(peak, *(process.memory_info().rss for process in watched))
+            peak = max(peak, process.memory_info().rss)
             time.sleep(0.1)
     if command.returncode:
         raise SystemExit(f"faultbook {' '.join(arguments)} failed")
-    return Measured(time.perf_counter() - started, peak / 2**20)
+    return Measured(time.perf_counter() - started, sum(process.cpu_times()[:2]) - cpu_before, peak / 2**20)
 
 
-def run(tickets: int, serials: bool) -> dict[str, Measured]:
+def run(tickets: int, serials: bool) -> None:
     with TemporaryDirectory() as folder:
         file = Path(folder, "history.csv")
         with file.open("w", newline="") as text:
             csv.writer(text).writerows(simulated_history(tickets, serials))
+        print(f"{tickets:,} simulated tickets, {file.stat().st_size / 2**20:.0f} MiB")
         with Stack(Path(folder, "data"), "--no-agent") as stack:
-            importing = ("import", "tickets", str(file))
-            steps = {"import": importing, "import again": importing, "export": ("export", "tickets")}
-            return {name: measure(stack, *arguments) for name, arguments in steps.items()}
+            eventually(stack.part("worker").children)
+            print("  import", measure(stack, lambda: importing_worker(stack), "import", "tickets", str(file)))
+            imported = time.perf_counter()
+            while stack.api.get("/status").json()["link_backlog"]:
+                time.sleep(1)
+            print(f"  linked {time.perf_counter() - imported:6.1f} s later")
+            print("  export", measure(stack, lambda: stack.part("serve"), "export", "tickets"))
 
 
 def main() -> None:
@@ -93,8 +108,7 @@ def main() -> None:
     parser.add_argument("--serials", action="store_true", help="name each failed part, so that it is tracked")
     options = parser.parse_args()
     for tickets in (options.tickets // 10, options.tickets):
-        for step, (seconds, peak_mb) in run(tickets, options.serials).items():
-            print(f"{tickets:>9,} tickets  {step:<12} {seconds:6.1f} s  peak {peak_mb:4.0f} MiB", flush=True)
+        run(tickets, options.serials)
 
 
 if __name__ == "__main__":
