@@ -7,6 +7,7 @@ import os
 
 import schemathesis
 from hypothesis import Phase, given, settings
+from hypothesis.errors import Unsatisfiable
 from schemathesis import GenerationMode
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
@@ -46,6 +47,9 @@ def test_no_request_gets_a_server_error_or_an_answer_outside_the_schema(api, lin
 
             try:
                 attempt()
+            except Unsatisfiable:
+                # An operation without parameters has no invalid request.
+                assert mode is GenerationMode.NEGATIVE
             except (AssertionError, BaseExceptionGroup) as failure:
                 failures.append(f"{operation.label}: {failure}")
     assert len(operations) > 50
