@@ -49,7 +49,7 @@ class Cost:
 def _write_log(path: Path, messages: tuple[str, ...], lines: int) -> Path:
     draw = random.Random(1)
     block = [
-        f"May  9 10:{i // 60 % 60:02}:{i % 60:02} host-1 "
+        f"May  9 10:{i // 6000:02}:{i // 100 % 60:02} host-1 "
         f"{draw.choice(messages).format(n=draw.randrange(10**4, 10**6), b=draw.randrange(255))}\n"
         for i in range(min(lines, 10_000))
     ]

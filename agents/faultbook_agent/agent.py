@@ -28,7 +28,7 @@ from faultbook_agent.sources.choice import POLLED, choose_sources
 from faultbook_agent.timing import has_passed
 
 log = logging.getLogger(__name__)
-_LONGEST_SLEEP = 0.5
+_LONGEST_SLEEP = 1
 _SAVE_SECONDS = 300
 _RETRY_SAVE_SECONDS = 10
 _INVENTORY_HEAD_START = 1

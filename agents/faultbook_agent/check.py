@@ -54,7 +54,7 @@ _SIGNATURES = {
     r"|Exit Code: 0x|Virtual (?:Drive|Disk): \d|BatteryType|Firmware state ?:)",
     "ssacli": r"^(?:HPE? |Dynamic )?Smart (?:Array|HBA) .* in |^[ \t]*(?:physical|logical)drive \d"
     r"|^Error: (?:No controllers|The controller identified|The specified)|^MSA\w+ .* in ",
-    "ipmi-sel": r"^ *[0-9a-f]{1,4} *[|,] *(?:\d+[/.-]\d+[/.-]\d+|Pre-Init)|^SEL has no entries",
+    "ipmi-sel": r'^[ "]*[0-9a-f]{1,4}[ "]*[|,;\t][ "]*(?:\d+[/.-]\d+[/.-]\d+|Pre-Init)|^SEL has no entries',
     "ipmi-sensor": r"^[^|\n]+\|[^|\n]+\|(?:[^|\n]*\|)? *(?:ok|n[sar]|[lu]?(?:nc|cr|nr)|0x\w{4}) *(?:\||$)"
     r"|^(?:Error: )?Unable to establish .*session|^Could not open device at /dev/ipmi",
 }

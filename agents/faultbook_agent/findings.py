@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timezone
 from typing import Any
@@ -14,6 +14,7 @@ DISK_CLASSES = ("hdd", "ssd")
 SAME_EVENT_SECONDS = 120
 _QUOTED_LINES = 12
 _KEPT_SECTORS = 16
+_PILE = 32
 _PLACEHOLDER = re.compile(
     r"[\W_]*|(0x)?(.)\2*|.{1,3}|\[?(redacted|removed|hidden|unknown|none|null|empty|default string"
     r"|no (dimm|information).*|not (specified|available|provided|present|applicable)|to be filled.*"
@@ -159,23 +160,34 @@ def pci_slot(text: str) -> str:
     return f"{address[1] or '0000'}:{address[2]}".lower() if address else text
 
 
-def combine(first: Finding, second: Finding, count: int) -> Finding:
-    """One finding for two on the same part, named after the graver and dated by the earlier."""
+def combine(findings: Sequence[Finding], count: int | None = None) -> Finding:
+    """One finding for several on the same part, named after the gravest and dated by the earliest."""
+    kinds = {(each.error_type, each.severity_override): each for each in findings}
     # An I/O error is only the consequence, so any other type of its severity says more.
-    lead = max(first, second, key=lambda finding: (finding.gravity, finding.error_type != "IOError"))
-    lines = list(dict.fromkeys(first.detail.splitlines() + second.detail.splitlines()))
+    lead = max(kinds.values(), key=lambda finding: (finding.gravity, finding.error_type != "IOError"))
+    lines = list(dict.fromkeys("\n".join([each.detail for each in findings]).splitlines()))
     if len(lines) > _QUOTED_LINES:
         lines = lines[: _QUOTED_LINES - 3] + lines[-3:]
+    times = [time for each in findings for time in (each.time, each.last_time) if time is not None]
     return replace(
         lead,
-        part=first.part,
-        vague=first.vague and second.vague,
+        part=findings[0].part,
+        vague=all(each.vague for each in findings),
         detail="\n".join(lines),
-        time=min((each.time for each in (first, second) if each.time is not None), default=None),
-        last_time=max((each.latest for each in (first, second) if each.latest is not None), default=None),
-        count=count,
-        sectors=tuple(dict.fromkeys(first.sectors + second.sectors))[:_KEPT_SECTORS],
+        time=min(times, default=None),
+        last_time=max(times, default=None),
+        count=count or sum(each.count for each in findings),
+        sectors=tuple(dict.fromkeys([sector for each in findings for sector in each.sectors]))[
+            :_KEPT_SECTORS
+        ],
     )
+
+
+def pile_up(pile: list[Finding], finding: Finding) -> None:
+    """Add to findings that will be combined. Doing that in bulk is what keeps a storm cheap."""
+    pile.append(finding)
+    if len(pile) >= _PILE:
+        pile[:] = [combine(pile)]
 
 
 def _gap(end: float | None, start: float | None) -> float:
@@ -206,5 +218,5 @@ def by_component(findings: Iterable[Finding]) -> list[Finding]:
         if finding.is_vague and key not in merged:
             key = next((other for other in merged if explains(merged[other], finding)), key)
         earlier = merged.get(key)
-        merged[key] = combine(earlier, finding, max(earlier.count, finding.count)) if earlier else finding
+        merged[key] = combine([earlier, finding], max(earlier.count, finding.count)) if earlier else finding
     return list(merged.values())

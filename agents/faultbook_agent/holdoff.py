@@ -60,8 +60,7 @@ class HoldOffs:
             last=finding.to_json(),
         )
         if episode["held"]:
-            held = Finding.from_json(episode["held"])
-            episode["held"] = combine(held, finding, held.count + finding.count).to_json()
+            episode["held"] = combine([Finding.from_json(episode["held"]), finding]).to_json()
         elif is_news or has_passed(episode["hold"], episode["sent_at"], now):
             episode.update(hold=min(episode["hold"] * 1.5, _LONGEST_HOLD), sent_at=now)
             reports.append(_dated_by_latest(finding))

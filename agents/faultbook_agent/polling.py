@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import threading
-from dataclasses import replace
+import time
 from typing import Any
 
 from faultbook_agent.findings import Reading
@@ -14,6 +14,7 @@ from faultbook_agent.timing import Job, Timer
 
 log = logging.getLogger(__name__)
 _TOOL_TIMEOUTS_UNTIL_STUCK = 4
+_RETRY_SECONDS = 1
 
 
 class Poller:
@@ -23,7 +24,9 @@ class Poller:
         self._memory = json.dumps(memories.get(source.name, {}))
         source.memory = json.loads(self._memory)
         self._job: Job[Outcome] | None = None
-        self._rest = self._patience = Timer()
+        self._rest = Timer()
+        self._patience = _TOOL_TIMEOUTS_UNTIL_STUCK * source.host.tool_timeout
+        self._active_at = 0.0
         self._progress = source.progress
         self.state = self.detail = ""
         self.has_caught_up = False
@@ -32,23 +35,26 @@ class Poller:
     def start_if_due(self, now: float) -> None:
         if self._job is None and self._rest.is_over(now):
             self._job = Job(self.source.take_reading, self._finished)
-            self._patience = Timer(_TOOL_TIMEOUTS_UNTIL_STUCK * self.source.host.tool_timeout, now)
+            self._active_at = time.monotonic()
 
     def collect(self, now: float) -> Reading | None:
         if self._job is None:
             return None
         if not self._job.is_done():
             if self._progress != self.source.progress:
-                self._progress, self._patience = self.source.progress, replace(self._patience, since=now)
-            elif self._patience.is_over(now):
-                self._note("no_reading", f"a reading has not returned in {self._patience.seconds:g} s")
+                self._progress, self._active_at = self.source.progress, time.monotonic()
+            elif time.monotonic() - self._active_at > self._patience:
+                self._note("no_reading", f"a reading has not returned in {self._patience:g} s")
                 self.has_caught_up = True
             return None
         outcome, self._job = self._job.result(), None
         reading = outcome.reading
         has_more = bool(reading and reading.has_more)
-        self._rest = Timer(0 if has_more else self.source.interval, now)
+        self._rest = Timer(
+            0 if has_more else max(self.source.interval, 0 if reading else _RETRY_SECONDS), now
+        )
         self.has_caught_up |= not has_more
+        self.source.is_following = reading is not None and not has_more
         self.temperatures = reading.temperatures if reading else {}
         self._note(outcome.state, outcome.detail)
         if outcome.memory != self._memory:

@@ -91,6 +91,14 @@ def test_a_failure_is_backed_off_and_loses_nothing(machine, server, pauses, stat
     assert (machine.run_once(), server.faults()) == (True, [("MediumError", "sdb")])
 
 
+def test_a_refused_enrolment_costs_no_fot(machine, server, pauses):
+    server.refuse = lambda route, body, token: (422, {})
+    machine.append(MEDIUM_ERROR)
+    assert not machine.run_once()
+    server.refuse = lambda route, body, token: None
+    assert (machine.run_once(), len(server.fots)) == (True, 1)
+
+
 def test_retry_after_is_honoured_with_jitter(machine, server):
     server.refuse = lambda route, body, token: route == "fots" and (429, {"Retry-After": "600"})
     machine.append(MEDIUM_ERROR)
@@ -102,7 +110,7 @@ def test_retry_after_is_honoured_with_jitter(machine, server):
         eventually(attempts)
         time.sleep(0.3)
         machine.advance(590)
-        time.sleep(0.7)
+        time.sleep(1.2)
         assert attempts() == 1
         machine.advance(320)
         eventually(lambda: attempts() == 2)

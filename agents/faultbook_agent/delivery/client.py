@@ -84,7 +84,8 @@ class Client:
             # The token is a host's credential already, or the server does not enrol.
             if refusal.status in (403, 404, 405):
                 return self._token
-            raise
+            # Without its status, which must not be taken for a verdict on the FOTs.
+            raise Refused(f"cannot enrol: {refusal}", retry_after=refusal.retry_after) from None
         return str(answer.get("token") or self._token)
 
     def _request(self, route: str, body: dict[str, Any], token: str) -> dict[str, Any]:

@@ -83,7 +83,7 @@ def _sel_time(day: str, clock: str) -> float | None:
 def sel_rows(text: str) -> list[SelRow]:
     rows = []
     for line in text.splitlines():
-        cells = [cell.strip() for cell in line[:1000].split("|" if "|" in line else ",")]
+        cells = [cell.strip(' \t"') for cell in re.split(r"\|" if "|" in line else r"[,;\t]", line[:1000])]
         if len(cells) < 4 or not re.fullmatch(r"[0-9a-fA-F]{1,4}", cells[0]):
             continue
         if cells[1].startswith("Pre-Init Time"):  # one cell stands for the date and the time
@@ -113,7 +113,7 @@ def judge_sel_rows(rows: Iterable[SelRow], rules: RuleSet, tally: Tally) -> list
             if count := tally.add(f"{rule.name} {event.part.position}", row.time, 1, rule.count, rule.within):
                 finding = Finding(event.part, rule.type, row.line, row.time, count, rule.severity, rule.vague)
                 earlier = asserted.get(key)
-                asserted[key] = combine(earlier, finding, earlier.count + count) if earlier else finding
+                asserted[key] = combine([earlier, finding]) if earlier else finding
     return list(asserted.values())
 
 

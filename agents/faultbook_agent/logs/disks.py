@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
-from faultbook_agent.findings import Finding, Part, combine
+from faultbook_agent.findings import Finding, Part, combine, pile_up
 from faultbook_agent.rules import Rule
 
 WORDS = frozenset((b"sd", b"ata"))
@@ -22,7 +22,7 @@ _MAX_NAMES = 4096
 @dataclass
 class _Complaint:
     rule: Rule
-    finding: Finding
+    findings: list[Finding]
     first: float | None
 
 
@@ -96,9 +96,9 @@ class DiskTracker:
         if self._is_foreign(name) or self._is_excused(name, rule, clock):
             return
         if earlier := self._complaints.get((name, rule.name)):
-            earlier.finding = combine(earlier.finding, finding, earlier.finding.count + finding.count)
-        else:
-            self._complaints[name, rule.name] = _Complaint(rule, finding, clock)
+            pile_up(earlier.findings, finding)
+        elif len(self._complaints) < _MAX_NAMES:
+            self._complaints[name, rule.name] = _Complaint(rule, [finding], clock)
 
     def drain(self, controller_named_a_drive: bool) -> list[Finding]:
         findings = []
@@ -108,7 +108,7 @@ class DiskTracker:
             is_volume = bool(re.match(r"\d+:[23]:", self._addresses.get(disk, "")))
             part = Part("ssd" if self._is_flash(disk) else "hdd", disk, kernel_name=disk)
             vague = (is_volume and controller_named_a_drive) or (":" in disk and complaint.rule.symptom)
-            findings.append(replace(complaint.finding, part=part, vague=vague))
+            findings.append(replace(combine(complaint.findings), part=part, vague=vague))
         self._complaints.clear()
         return findings
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from functools import lru_cache
@@ -143,7 +144,27 @@ def _take_kernel_stamps(entry: Entry, today: int) -> None:
             entry.stamp, entry.has_zone = parse_stamp(found[2], today)
 
 
+def bystander_pattern(senders: Iterable[str]) -> re.Pattern[bytes]:
+    """Matches a syslog line in a usual framing that is from none of `senders`, much sooner than `unframe`."""
+    names = "|".join(map(re.escape, ("kernel", *_SYNONYMS, *senders)))
+    stamp = r"(?:\w{3} [ \d]\d \d\d:\d\d:\d\d|\d{4}-[\d-]+T[\d:.]+(?:Z|[+-][\d:]+))"
+    return re.compile(rf"{stamp} [^\s:]+ (?!(?i:{names})[\[:])[\w.@-]+(?:\[\d+\])?: ".encode())
+
+
 def unframe(line: str, now: float) -> Entry | None:
+    today = int(now // 86400)
+    entry = _unwrap(line, today)
+    if entry is None:
+        return None
+    if repeated := _REPEATED.match(entry.text):
+        entry.repeats, entry.text = int(repeated[1]), repeated[2]
+    _take_kernel_stamps(entry, today)
+    entry.sender = _SYNONYMS.get(entry.sender, entry.sender)
+    entry.text = entry.text.strip()
+    return entry
+
+
+def _unwrap(line: str, today: int) -> Entry | None:
     if line.startswith(('{"', '{ "')):
         return _journal_entry(line)
     if record := _KMSG.match(line):
@@ -152,7 +173,6 @@ def unframe(line: str, now: float) -> Entry | None:
         return Entry(" ".join(text.split("\n")).strip(), sender, uptime=float(record[2]) / 1e6)
     if _CONTINUATION.match(line):
         return None
-    today = int(now // 86400)
     entry = Entry(line.strip())
     _take(_GREP_PREFIX, entry)
     _take_syslog_header(entry, today)
@@ -160,9 +180,4 @@ def unframe(line: str, now: float) -> Entry | None:
     _take_kernel_stamps(entry, today)
     if not entry.sender and (header := _take(_UNSTAMPED_HEADER, entry)):
         entry.sender = (header[1] or header[2]).lower()
-    if repeated := _REPEATED.match(entry.text):
-        entry.repeats, entry.text = int(repeated[1]), repeated[2]
-    _take_kernel_stamps(entry, today)
-    entry.sender = _SYNONYMS.get(entry.sender, entry.sender)
-    entry.text = entry.text.strip()
     return entry

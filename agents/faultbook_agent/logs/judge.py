@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from faultbook_agent.findings import Finding, Part, by_component, combine
+from faultbook_agent.findings import Finding, Part, by_component, combine, pile_up
 from faultbook_agent.formats import ipmi
 from faultbook_agent.logs import disks, positions, records
-from faultbook_agent.logs.framing import Entry, unframe
+from faultbook_agent.logs.framing import Entry, bystander_pattern, unframe
 from faultbook_agent.logs.tally import Tally
 from faultbook_agent.rules import DEVICE_SENDERS, Rule, RuleSet, letters
 
@@ -41,13 +41,15 @@ class LogJudge:
         self._skipped = (*DEVICE_SENDERS, "kernel") if skip_kernel else DEVICE_SENDERS
         self._rules = rules
         self._words = rules.words | _WORDS
+        self._is_bystander = bystander_pattern(rules.daemons).match
         self._tally = tally or Tally()
         self._disks = disks.DiskTracker(is_local)
         self._records = records.RecordReader(rules.thresholds, self._tally, self._keep)
-        self._pending: dict[tuple[str, str, str], Finding] = {}
+        self._pending: dict[tuple[str, str, str], list[Finding]] = {}
         self._cards: dict[str, str] = {}
         self._previous: Entry | None = None
         self._clock: float | None = None
+        self._has_stamps = False
 
     def feed(self, lines: bytes, now: float, dating: Dating = _own_stamp) -> int:
         """Judge whole lines, and return how many were of any interest."""
@@ -60,6 +62,8 @@ class LogJudge:
         for number, simplified in enumerate(letters(lines).split(b"\n")):
             words = simplified.split()
             if not words or (is_ordinary(words) and not wants_all and not self._records.is_open):
+                continue
+            if self._is_bystander(originals[number]):
                 continue
             if number != last_seen + 1:
                 self._previous = None
@@ -79,7 +83,7 @@ class LogJudge:
 
     def drain(self) -> list[Finding]:
         self._records.close()
-        others = [self._classify(finding) for finding in self._pending.values()]
+        others = [self._classify(combine(pile)) for pile in self._pending.values()]
         self._pending.clear()
         named_a_drive = any(finding.part.error_device == "hdd" for finding in others)
         return by_component(others + self._disks.drain(named_a_drive))
@@ -100,70 +104,69 @@ class LogJudge:
         time = dating(entry)
         # A continuation line has no stamp of its own; a log without any is timed as it is read.
         if entry.clock is not None:
-            self._clock = entry.clock
-        clock = time if self._clock is None else self._clock
+            self._clock, self._has_stamps = entry.clock, True
+        elif not self._has_stamps:
+            self._clock = time
         if entry.sender in ("kernel", "mcelog", ""):
-            self._disks.notice(entry.text, clock)
+            self._disks.notice(entry.text, self._clock)
             self._locate_dimm(entry)
-        if entry.sender in ("kernel", "mcelog", "rasdaemon", ""):
+        may_be_record = self._records.is_open or not records.WORDS.isdisjoint(words)
+        if may_be_record and entry.sender in ("kernel", "mcelog", "rasdaemon", ""):
             self._records.read(entry, time)
         if matched := self._rules.match_line(entry.sender, entry.text, words):
-            self._apply(*matched, entry, time, clock)
-        elif entry.sender in ("ipmievd", "") and (event := ipmi.read_ipmievd(entry.text, self._rules)):
-            self._count(event.rule, event.part, entry, entry.repeats, time, clock)
+            self._apply(*matched, entry, time)
+        elif entry.sender in ("ipmievd", ""):
+            event = ipmi.read_ipmievd(entry.text, self._rules)
+            if event and (finding := self._finding(event.rule, event.part, entry, {}, time)):
+                self._keep(event.rule.name, finding)
 
-    def _apply(
-        self, rule: Rule, found: re.Match[str], entry: Entry, time: float | None, clock: float | None
-    ) -> None:
+    def _apply(self, rule: Rule, found: re.Match[str], entry: Entry, time: float | None) -> None:
         groups = found.groupdict()
-        is_about_disk = not groups.keys().isdisjoint(("disk", "scsi", "smartd"))
+        is_about_disk = "disk" in groups or "smartd" in groups
         name = self._disks.subject(groups, entry.text) if is_about_disk else ""
         if device := groups.get("smartd"):
             name = positions.smartd_disk(device)
         if rule.context:
-            self._disks.learn(rule.context, f"host{groups['host']}" if "host" in groups else name, clock)
+            self._disks.learn(
+                rule.context, f"host{groups['host']}" if "host" in groups else name, self._clock
+            )
             return
         if is_about_disk and not name:
             return
-        part = Part(rule.error_device, name) if name else positions.named_part(rule, groups)
-        if card := positions.card_class(groups.get("driver") or ""):
+        part = positions.disk_part(name) if name else positions.named_part(rule, groups)
+        if (driver := groups.get("driver")) and (card := positions.card_class(driver)):
             self._cards[part.position] = card
-        events = min(int(groups.get("count") or 1) * entry.repeats, 10**9)
-        if not name:
-            self._count(rule, part, entry, events, time, clock)
-        elif finding := self._finding(rule, part, entry, events, time, clock):
-            sectors = (int(sector),) if (sector := groups.get("sector")) else ()
-            self._disks.complain(name, rule, replace(finding, sectors=sectors), clock)
+        finding = self._finding(rule, part, entry, groups, time)
+        if finding and name:
+            self._disks.complain(name, rule, finding, self._clock)
+        elif finding:
+            self._keep(rule.name, finding)
         if rule.type in ("RaidControllerFault", "RaidVdOffline", "EnclosureLost") and "array" not in groups:
-            self._disks.learn("controller", "", clock)
+            self._disks.learn("controller", "", self._clock)
 
     def _finding(
-        self, rule: Rule, part: Part, entry: Entry, events: int, time: float | None, clock: float | None
+        self, rule: Rule, part: Part, entry: Entry, groups: Mapping[str, str | None], time: float | None
     ) -> Finding | None:
+        """None while the rule's threshold is not reached."""
+        events = min(int(groups.get("count") or 1) * entry.repeats, 10**9)
         key = f"{rule.name} {part.position}"
-        count = self._tally.add(key, clock, events, rule.count, rule.within, rule.apart)
-        return Finding(part, rule.type, entry.text, time, count, rule.severity, rule.vague) if count else None
-
-    def _count(
-        self, rule: Rule, part: Part, entry: Entry, events: int, time: float | None, clock: float | None
-    ) -> None:
-        if finding := self._finding(rule, part, entry, events, time, clock):
-            self._keep(rule.name, finding)
+        if not (count := self._tally.add(key, self._clock, events, rule.count, rule.within, rule.apart)):
+            return None
+        sectors = (int(sector),) if (sector := groups.get("sector")) else ()
+        return Finding(part, rule.type, entry.text, time, count, rule.severity, rule.vague, sectors=sectors)
 
     def _keep(self, origin: str, finding: Finding) -> None:
         key = (origin, finding.error_type, finding.part.key)
-        if earlier := self._pending.get(key):
-            self._pending[key] = combine(earlier, finding, earlier.count + finding.count)
-        elif len(self._pending) < _MAX_PARTS:
-            self._pending[key] = finding
+        if key in self._pending or len(self._pending) < _MAX_PARTS:
+            pile_up(self._pending.setdefault(key, []), finding)
 
     def _locate_dimm(self, entry: Entry) -> None:
         """mcelog names the module on the line after its complaint."""
         if found := _MCELOG_LOCATION.match(entry.text):
             for key in [key for key in self._pending if key[0].startswith("mcelog-dimm")]:
-                if not self._pending[key].part.position:
-                    located = replace(self._pending.pop(key), part=Part("memory", found[1]), vague=True)
-                    self._keep(key[0], located)
+                if not self._pending[key][0].part.position:
+                    unlocated = combine(self._pending.pop(key))
+                    self._keep(key[0], replace(unlocated, part=Part("memory", found[1]), vague=True))
 
     def _classify(self, finding: Finding) -> Finding:
         """A PCIe error belongs to the card at its address, where a driver has said what that is."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 
 from faultbook_agent.findings import Part, pci_slot
 from faultbook_agent.rules import Rule
@@ -20,6 +21,12 @@ _DRIVERS = {
 
 def card_class(driver: str) -> str:
     return next((name for name, pattern in _DRIVERS.items() if pattern.fullmatch(driver)), "")
+
+
+@lru_cache(maxsize=256)
+def disk_part(name: str) -> Part:
+    """Whether it spins is settled later, with its other names."""
+    return Part("hdd", name)
 
 
 def smartd_disk(device: str) -> str:

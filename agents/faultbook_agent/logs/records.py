@@ -12,8 +12,11 @@ from faultbook_agent.findings import Finding, Part, pci_slot
 from faultbook_agent.logs.framing import Entry
 from faultbook_agent.logs.tally import Tally
 
-WORDS = frozenset((b"hardware", b"mce", b"mcelog", b"bank", b"machine", b"mcgstatus"))
+WORDS = frozenset(
+    (b"hardware", b"mce", b"mcelog", b"bank", b"machine", b"mcgstatus", b"mc", b"corrupt", b"northbridge")
+)
 
+_LONGEST_RECORD = 60
 _TAG = re.compile(r"(?:mce: )?(?:\{\d+\})?\[Hardware Error\]: *")
 _INTEL = re.compile(r"CPU \d+: Machine Check(?: Exception| Event)?: +\w+ Bank (\d+): ([0-9a-f]{16})")
 _AMD = re.compile(r"MC(\d+)_STATUS\[([^\]]*)\]")
@@ -63,6 +66,7 @@ class _Record:
     unit: str = ""
     bank: str = ""
     events: int = 1
+    age: int = 0  # in lines, its own and those between them
     was_signalled: bool = True
     lines: list[str] = field(default_factory=list)
 
@@ -105,10 +109,15 @@ class RecordReader:
             self.close()
             self._open = started
         record = self._open
-        if record is None or not (started or tag or entry.sender in ("mcelog", "")):
+        if record is None:
             return
-        if len(record.lines) < 40:
-            record.lines.append(text[:300])
+        record.age += 1
+        if record.age > _LONGEST_RECORD:
+            self.close()
+            return
+        if not (started or tag or entry.sender in ("mcelog", "")):
+            return
+        record.lines.append(text[:300])
         if status := _MCELOG_STATUS.match(text):
             record.decode(int(status[1], 16))
         elif text in ("Uncorrected error", "Corrected error"):

@@ -78,16 +78,16 @@ class RuleSet:
                 self._by_word.setdefault(word, []).append(index)
             if not rule.words and not set(rule.sender) <= set(DEVICE_SENDERS):
                 self._wordless.append(index)
-        self.words = frozenset(self._by_word)
+        # A line that could only be ignored need not be looked at.
+        self.words = frozenset(word for rule in self.rules if rule.context != "ignore" for word in rule.words)
         self.needs_every_line = bool(self._wordless)
-        self.daemons = sorted(
-            {name for rule in self.rules for name in rule.sender} - {"kernel", *DEVICE_SENDERS}
-        )
+        senders = {name for rule in self.rules for name in rule.sender}
+        self.daemons = sorted({"ipmievd", *senders} - {"kernel", *DEVICE_SENDERS})
 
     def match_line(self, sender: str, text: str, words: Iterable[bytes]) -> tuple[Rule, re.Match[str]] | None:
         """An empty sender is a bare message, which any log rule may match."""
         candidates = set(self._wordless)
-        for word in self.words.intersection(words):
+        for word in self._by_word.keys() & words:
             candidates.update(self._by_word[word])
         for index in sorted(candidates):
             rule = self.rules[index]

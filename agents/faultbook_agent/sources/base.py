@@ -41,6 +41,7 @@ class Source(ABC):
     interval: float  # seconds between readings
     lists: tuple[str, ...] = ()  # the classes whose parts it names
     is_census = False  # whether a part that it no longer names has gone
+    is_following = False  # the latest reading was complete, so the next may wait for news
     progress = 0  # grows during a long reading, to show that it is not stuck
 
     def __init__(self, context: Context) -> None:

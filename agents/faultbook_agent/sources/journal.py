@@ -12,11 +12,12 @@ from faultbook_agent.sources.log import LogSource
 
 class Journal(LogSource):
     name = "journald"
+    looks = 0  # each costs a process
 
     def __init__(self, context: Context, skip_kernel: bool) -> None:
         super().__init__(context, skip_kernel)
         self.interval = 60 if skip_kernel else 10
-        self._matches = [f"SYSLOG_IDENTIFIER={name}" for name in (*self.rules.daemons, "ipmievd")]
+        self._matches = [f"SYSLOG_IDENTIFIER={name}" for name in self.rules.daemons]
         if not skip_kernel:
             self._matches += ["+", "_TRANSPORT=kernel"]
         self._is_exhausted = False

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import time
 from abc import abstractmethod
+from contextlib import suppress
 
-from faultbook_agent.findings import Reading
+from faultbook_agent.findings import NoReading, Reading
 from faultbook_agent.logs.framing import Entry
 from faultbook_agent.logs.judge import LogJudge
 from faultbook_agent.logs.tally import Tally
@@ -15,10 +16,12 @@ CHUNK = 1 << 16
 # The lines of one fault come in a burst, and a later one may name the disk or excuse it.
 _SETTLE_SECONDS = 0.15
 _LONGEST_READING_SECONDS = 1.0
+_LOOK_SECONDS = 0.5
 
 
 class LogSource(Source):
-    interval = 0.5
+    interval = 0.25
+    looks = 40  # at a quiet log, before an empty reading is returned
 
     def __init__(self, context: Context, skip_kernel: bool = False) -> None:
         super().__init__(context)
@@ -43,19 +46,32 @@ class LogSource(Source):
 
     def read(self) -> Reading:
         self._tally.windows = self.memory.setdefault("tally", {})
-        deadline = time.monotonic() + _LONGEST_READING_SECONDS
-        is_unsettled = has_lines = False
-        while time.monotonic() < deadline:
-            lines = self.next_lines()
-            if lines is not None:
-                has_lines = True
-                is_unsettled |= self.judge.feed(lines, self.clock(), self._date_and_place) > 0
-            elif is_unsettled:
-                is_unsettled = False
-                time.sleep(_SETTLE_SECONDS)
-            else:
-                return Reading(self.judge.drain() if has_lines else [])
-        return Reading(self.judge.drain(), has_more=True)
+        lines = self._await_lines()
+        if lines is None:
+            return Reading()
+        deadline, is_unsettled = time.monotonic() + _LONGEST_READING_SECONDS, False
+        # What has been read is reported all the same, and the next reading meets the error again.
+        with suppress(OSError, NoReading):
+            while lines is not None or is_unsettled:
+                if lines is None:
+                    is_unsettled = False
+                    time.sleep(_SETTLE_SECONDS)
+                else:
+                    is_unsettled |= self.judge.feed(lines, self.clock(), self._date_and_place) > 0
+                if time.monotonic() > deadline:
+                    return Reading(self.judge.drain(), has_more=True)
+                lines = self.next_lines()
+        return Reading(self.judge.drain())
+
+    def _await_lines(self) -> bytes | None:
+        """Waiting here, and not in the agent's loop, is what keeps an idle agent cheap."""
+        lines = self.next_lines()
+        for _ in range(self.looks if self.is_following else 0):
+            if lines is None:
+                self.progress += 1
+                time.sleep(_LOOK_SECONDS)
+                lines = self.next_lines()
+        return lines
 
     def _date_and_place(self, entry: Entry) -> float:
         written = self.date(entry)
