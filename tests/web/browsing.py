@@ -48,9 +48,15 @@ def wait_for_charts(page):
     page.locator(".chart:not([data-drawn])").first.wait_for(state="detached")
 
 
-def assert_accessible(page, only=None):
+def serious_violations(page, only=None):
     wait_for_charts(page)
+    if page.evaluate("!window.axe"):
+        page.evaluate(Axe().axe_script)
     options = {"resultTypes": ["violations"]} | ({"runOnly": [only]} if only else {})
-    violations = Axe().run(page, options=options).response["violations"]
+    violations = page.evaluate("async (options) => (await axe.run(options)).violations", options)
     serious = [each for each in violations if each["impact"] in ("serious", "critical")]
-    assert not serious, (page.url, [(each["id"], each["nodes"][0]["html"]) for each in serious])
+    return [(each["id"], each["nodes"][0]["html"]) for each in serious]
+
+
+def assert_accessible(page):
+    assert serious_violations(page) == [], page.url

@@ -4,7 +4,7 @@ from urllib.parse import quote, urlencode
 
 from faultbook.runtime.discovery import modules_in
 from tests.support.records import act, at, fot, ok, open_ticket, post_fots, put_hosts
-from tests.web.browsing import MARKUP, assert_accessible, client_as, ticket_of, wait_for_charts
+from tests.web.browsing import MARKUP, client_as, serious_violations, ticket_of, wait_for_charts
 
 # These have their own tests.
 TESTED_ELSEWHERE = ("/sign-in", "/reports", "/imports", "/integrations")
@@ -82,21 +82,29 @@ def addresses(api, link, client):
     ]
 
 
+def faults_of(page, visit, path):
+    """First light on a desk, then dark on a phone."""
+    page.emulate_media(color_scheme="light")
+    page.set_viewport_size({"width": 1360, "height": 900})
+    assert visit(path).status == 200, path
+    faults = serious_violations(page)
+    if page.locator("img[src=x], b:text-is('bold'), tspan:text-is('bold')").count():
+        faults.append("markup was obeyed")
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.emulate_media(color_scheme="dark")
+    faults += serious_violations(page, only="color-contrast")
+    if page.evaluate("document.documentElement.scrollWidth") > 375:
+        faults.append("wider than a phone")
+    return faults
+
+
 def test_every_page_is_accessible_inert_self_contained_and_fits_a_phone(
     app, session, api, link, page, visit, live_url
 ):
     paths, requested = addresses(api, link, client_as(app, session)), []
     page.on("request", lambda request: requested.append(request.url))
-    for path in paths:
-        page.set_viewport_size({"width": 1360, "height": 900})
-        assert visit(path).status == 200, path
-        assert_accessible(page)
-        assert page.locator("img[src=x], b:text-is('bold'), tspan:text-is('bold')").count() == 0, path
-        page.emulate_media(color_scheme="dark")
-        page.set_viewport_size({"width": 375, "height": 700})
-        assert_accessible(page, only="color-contrast")
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375, path
-        page.emulate_media(color_scheme="light")
+    faults = {path: faults_of(page, visit, path) for path in paths}
+    assert [(path, found) for path, found in faults.items() if found] == []
     assert [url for url in requested if not url.startswith(live_url)] == []
 
     routes = [route for module in modules_in("faultbook.web.pages") for route in module.router.routes]
