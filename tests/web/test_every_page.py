@@ -104,7 +104,7 @@ def test_every_page_is_accessible_inert_self_contained_and_fits_a_phone(
     paths, requested = addresses(api, link, client_as(app, session)), []
     page.on("request", lambda request: requested.append(request.url))
     faults = {path: faults_of(page, visit, path) for path in paths}
-    assert [(path, found) for path, found in faults.items() if found] == []
+    assert not any(faults.values()), "\n".join(f"{path}: {found}" for path, found in faults.items() if found)
     assert [url for url in requested if not url.startswith(live_url)] == []
 
     routes = [route for module in modules_in("faultbook.web.pages") for route in module.router.routes]

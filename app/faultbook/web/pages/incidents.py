@@ -3,15 +3,18 @@
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
+from sqlalchemy.orm import Session
 
+from faultbook.access.actor import Actor
 from faultbook.access.dependencies import Operator, Viewer
-from faultbook.desk.queue import QueueQuery, list_queue
-from faultbook.desk.schemas import TicketQuery
-from faultbook.desk.tickets import get_tickets, list_tickets
+from faultbook.desk.schemas import TicketOut, TicketQuery
+from faultbook.desk.tickets import find_ticket, get_tickets, list_tickets
+from faultbook.history.advice import advice_for
+from faultbook.history.schemas import Advice
 from faultbook.linking import curation
 from faultbook.linking.anatomy import get_incident
 from faultbook.linking.incidents import incidents_by_id, list_incidents
-from faultbook.linking.schemas import IncidentQuery, MergeIn, TicketsIn
+from faultbook.linking.schemas import IncidentOut, IncidentQuery, MergeIn, TicketsIn
 from faultbook.runtime.dependencies import Db, Now
 from faultbook.runtime.errors import Invalid
 from faultbook.runtime.fields import RowId
@@ -61,13 +64,13 @@ def show_incident(request: Request, session: Db, actor: Viewer, now: Now, incide
             request, f"/incidents/{incident.id}", f"Incident {incident_id} was merged into this one."
         )
     members = parse(TicketQuery, request.query_params, incident_id=incident.id, limit=ROWS_A_PAGE)
-    waiting = list_queue(session, actor, QueueQuery(incident_id=incident.id, limit=1), now).items
+    tickets = list_tickets(session, actor, members, now)
     return render(
         request,
         "incidents/incident.html",
         incident=incident,
-        tickets=list_tickets(session, actor, members, now),
-        advice=next((row.advice for row in waiting if row.advice.incident_id == incident.id), None),
+        tickets=tickets,
+        advice=_advice_on(session, actor, incident, tickets.items),
         arrivals=arrivals_plot(incident.arrivals),
     )
 
@@ -96,6 +99,16 @@ def submit_removal(
     left = curation.remove(session, actor, incident_id, _tickets_of(form), now)
     destination = f"/incidents/{left.id}" if left.ticket_count else "/incidents"
     return redirect(request, destination, f"Taken out of incident {incident_id}.")
+
+
+def _advice_on(
+    session: Session, actor: Actor, incident: IncidentOut, tickets: list[TicketOut]
+) -> Advice | None:
+    """The latest ticket's advice, if it rests on this incident. A correlated one has its root instead."""
+    if not (tickets and incident.open_count) or incident.kind == "correlated":
+        return None
+    [advice] = advice_for(session, [find_ticket(session, actor, tickets[0].id)]).values()
+    return advice if advice.incident_id == incident.id else None
 
 
 def _tickets_of(form: Posted) -> TicketsIn:
