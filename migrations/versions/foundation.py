@@ -353,6 +353,7 @@ def upgrade() -> None:
         [sa.literal_column("urgency DESC"), "error_time", "id"],
         unique=False,
         postgresql_where=sa.text("category = 'open'"),
+        postgresql_include=["host_id", "overdue", "assignee"],
     )
     op.create_table(
         "tokens",

@@ -59,17 +59,17 @@ class WindowQuery(Paging):
 
 
 def ticket_is_muted(now: datetime) -> ColumnElement[bool]:
-    """For a query of `Ticket` that joins `Host`."""
-    window = aliased(MaintenanceWindow)
+    """For a query of `Ticket`."""
+    window, host = aliased(MaintenanceWindow), aliased(Host)
     covers = (
-        or_(getattr(window, name).is_(None), getattr(window, name) == getattr(Host, name))
+        or_(getattr(window, name).is_(None), getattr(window, name) == getattr(host, name))
         for name in SCOPE_FIELDS
     )
+    on_host = exists().where(host.id == Ticket.host_id, *covers).correlate(Ticket, window)
     running = exists().where(window.ends_at > now)
+    during = Ticket.error_time.between(window.starts_at, window.ends_at)
     # The first test is made once for the whole query, and spares the second on most days.
-    return running & running.where(
-        Ticket.error_time.between(window.starts_at, window.ends_at), *covers
-    ).correlate(Ticket, Host)
+    return running & running.where(during, on_host).correlate(Ticket)
 
 
 def list_windows(session: Session, actor: Actor, query: WindowQuery, now: datetime) -> Page[WindowOut]:

@@ -75,7 +75,7 @@ def list_tickets(session: Session, actor: Actor, query: TicketQuery, now: dateti
         conditions.append(tuple_(Ticket.error_time, Ticket.id) < after)
     first = with_hosts().order_by(*_NEWEST_FIRST).limit(query.limit + 1)
     if query.q:
-        recent = select(Ticket.id).join(Host).where(*conditions).order_by(*_NEWEST_FIRST)
+        recent = select(Ticket.id).outerjoin(Host).where(*conditions).order_by(*_NEWEST_FIRST)
         first = first.where(holds_text(query.q))
         tickets = session.scalars(
             first.where(Ticket.id.in_(recent.limit(SCANNED_TICKETS).correlate(None)))
@@ -100,9 +100,7 @@ def list_fots(session: Session, actor: Actor, ticket_id: int, paging: Paging) ->
 def describe_tickets(session: Session, tickets: Sequence[Ticket], now: datetime) -> list[TicketOut]:
     """Their hosts must be loaded; see `with_hosts`."""
     ids = [ticket.id for ticket in tickets]
-    muted = set(
-        session.scalars(select(Ticket.id).join(Host).where(among(Ticket.id, ids), ticket_is_muted(now)))
-    )
+    muted = set(session.scalars(select(Ticket.id).where(among(Ticket.id, ids), ticket_is_muted(now))))
     links = select(IncidentTicket.ticket_id, Incident.id, Incident.kind).join_from(IncidentTicket, Incident)
     incidents = defaultdict(list)
     for ticket_id, incident_id, kind in session.execute(

@@ -1,7 +1,7 @@
 """Finding components, and where they have been."""
 
 from sqlalchemy import ColumnElement, exists, select, true
-from sqlalchemy.orm import Session
+from sqlalchemy.orm import Session, aliased
 
 from faultbook.access.actor import Actor
 from faultbook.inventory.models import Component, Host, Placement
@@ -17,7 +17,8 @@ def component_is_visible(actor: Actor) -> ColumnElement[bool]:
     """A limited actor sees the parts that have been in a host of theirs."""
     if actor.product_lines is None:
         return true()
-    return exists().where(Placement.component_id == Component.id, on_visible_host(actor, Placement.host_id))
+    stay = aliased(Placement)
+    return exists().where(stay.component_id == Component.id, on_visible_host(actor, stay.host_id))
 
 
 def list_components(session: Session, actor: Actor, query: ComponentQuery) -> Page[ComponentOut]:

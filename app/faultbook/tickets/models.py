@@ -58,7 +58,14 @@ class Ticket(Failure, Base):
         Index(None, "host_id", "error_time"),
         Index(None, "error_time", "id"),
         Index(None, "component_serial", postgresql_where=text("component_serial IS NOT NULL")),
-        Index("tickets_queue", text("urgency DESC"), "error_time", "id", postgresql_where=text(_OPEN)),
+        Index(
+            "tickets_queue",
+            text("urgency DESC"),
+            "error_time",
+            "id",
+            postgresql_where=text(_OPEN),
+            postgresql_include=["host_id", "overdue", "assignee"],
+        ),
     )
 
     id: Mapped[Id]
