@@ -13,7 +13,6 @@ def test_every_report_prints_tables_or_the_json_of_the_api(cli, api, session):
         assert table.stdout.startswith(f"{topic.title}: 2024-01-01 to ")
         assert "\n---" in table.stdout
     assert json.loads(cli("report", "afr", "--json").stdout) == report(api, "afr")
-    assert cli("report", "bad-spots").stdout.splitlines()[1].split()[0] == "plain-13"
 
 
 def test_flags_reach_the_report(cli, api):

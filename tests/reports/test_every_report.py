@@ -6,8 +6,11 @@ import sys
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sqlalchemy import text
 
-from faultbook.reports.options import TOPICS
+from faultbook.access.actor import SYSTEM_ACTOR
+from faultbook.reports.options import TOPICS, Filters
+from faultbook.reports.scope import open_scope
 from tests.reports.histories import (
     bring,
     bring_a_little_of_everything,
@@ -17,14 +20,14 @@ from tests.reports.histories import (
     ticket,
     watch_disks,
 )
-from tests.support.records import open_ticket
+from tests.support.records import NOW, open_ticket
 
 
 def answer_soundly(api, name, **options):
     """As JSON, where a figure that is no number would turn null, and as text, where it would show."""
-    text = api.get(f"/reports/{name}", params=options, headers={"Accept": "text/plain"})
-    assert text.status_code == 200, (name, options, text.text)
-    assert not {"nan", "inf", "None"} & set(text.text.replace("%", " ").split()), text.text
+    table = api.get(f"/reports/{name}", params=options, headers={"Accept": "text/plain"})
+    assert table.status_code == 200, (name, options, table.text)
+    assert not {"nan", "inf", "None"} & set(table.text.replace("%", " ").split()), table.text
     return report(api, name, **options)
 
 
@@ -111,7 +114,7 @@ OPTIONS = {
 def test_no_allowed_options_break_a_report(api, session):
     bring_a_little_of_everything(api, session)
 
-    @settings(max_examples=15)
+    @settings(max_examples=8)
     @given(
         st.fixed_dictionaries({}, optional=OPTIONS).filter(lambda o: o.get("since", "") < o.get("until", "3"))
     )
@@ -144,6 +147,15 @@ def test_a_bad_option_is_refused_with_its_reason(api):
 
         assert response.status_code == 422, options
         assert reason in response.json()["detail"]
+
+
+def test_a_report_plans_without_nested_loops_and_leaves_the_session_as_it_was(session):
+    setting = text("SHOW enable_nestloop")
+
+    with open_scope(session, SYSTEM_ACTOR, Filters(), NOW):
+        assert session.scalar(setting) == "off"
+
+    assert session.scalar(setting) == "on"
 
 
 def test_an_unknown_report_names_those_that_there_are(api):

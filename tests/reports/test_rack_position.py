@@ -35,7 +35,7 @@ def test_a_position_with_more_servers_is_no_bad_spot_for_having_more_failures(ap
     )
 
 
-def test_a_hot_position_is_found_in_its_own_data_center_and_exported(api):
+def test_a_hot_position_is_found_in_its_own_data_center_and_exported(api, cli):
     fill_racks(api, "east", hot=7)
     fill_racks(api, "west")
 
@@ -53,6 +53,7 @@ def test_a_hot_position_is_found_in_its_own_data_center_and_exported(api):
     assert found["p_value"] < 0.05
     exported = report(api, "bad-spots")["hosts"]
     assert [host["hostname"] for host in exported] == [f"east-7-{rack}" for rack in range(8)]
+    assert cli("report", "bad-spots").stdout.splitlines()[1].split()[0] == "east-7-0"
 
 
 def test_one_flapping_server_makes_no_bad_spot_unless_repeats_are_included(api, link):

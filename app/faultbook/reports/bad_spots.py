@@ -10,7 +10,7 @@ from faultbook.access.actor import SYSTEM_ACTOR, Actor
 from faultbook.inventory.models import Host
 from faultbook.reports.models import BadSpot
 from faultbook.reports.options import RackPositionOptions
-from faultbook.reports.scope import Scope
+from faultbook.reports.scope import open_scope
 from faultbook.reports.studies import rack_position
 
 
@@ -32,7 +32,8 @@ def refresh_bad_spots(session: Session, now: datetime) -> None:
     # Keeps two refreshes apart, and lets readers through.
     session.execute(text("LOCK bad_spots IN EXCLUSIVE MODE"))
     options = RackPositionOptions()
-    report = rack_position.compute(Scope(session, SYSTEM_ACTOR, options, now), options)
+    with open_scope(session, SYSTEM_ACTOR, options, now) as scope:
+        report = rack_position.compute(scope, options)
     session.execute(delete(BadSpot))
     session.add_all(
         BadSpot(
@@ -63,8 +64,8 @@ def bad_spot_at(session: Session, idc: str | None, rack_position: int | None) ->
 def hosts_in_bad_spots(
     session: Session, actor: Actor, options: RackPositionOptions, now: datetime
 ) -> list[HostInBadSpot]:
-    scope = Scope(session, actor, options, now)
-    spots = rack_position.confirmed_spots(rack_position.compute(scope, options))
+    with open_scope(session, actor, options, now) as scope:
+        spots = rack_position.confirmed_spots(rack_position.compute(scope, options))
     ratios = {(idc, spot.rack_position): spot.ratio for idc, spot in spots}
     in_one = or_(
         false(), *(and_(Host.idc == idc, Host.rack_position == position) for idc, position in ratios)

@@ -13,7 +13,7 @@ from faultbook.access.actor import Actor
 from faultbook.inventory.simulated import is_simulated
 from faultbook.reports.options import TOPICS, Filters, Topic
 from faultbook.reports.results import Report
-from faultbook.reports.scope import Scope
+from faultbook.reports.scope import Scope, open_scope
 from faultbook.reports.views import Chart, Table, View
 from faultbook.runtime.errors import NotFound
 from faultbook.tickets.models import LinkMark
@@ -57,11 +57,11 @@ def answer_type(name: str) -> type[Report]:
 
 
 def run_report(session: Session, actor: Actor, name: str, options: Filters, now: datetime) -> Report:
-    scope = Scope(session, actor, options, now)
-    report = STUDIES[name].compute(scope, options)
+    with open_scope(session, actor, options, now) as scope:
+        report = STUDIES[name].compute(scope, options)
+        if report.since is None:
+            report.since, report.until = scope.period
     report.simulated = is_simulated(session)
-    if report.since is None:
-        report.since, report.until = scope.period
     reads_incidents = options.exclude_batches or name in READING_REPEATS
     if reads_incidents and session.scalar(select(exists(LinkMark))):
         report.notes.append("Some tickets are still waiting to be linked, so these figures may change.")

@@ -1,23 +1,29 @@
 """What a report looks at: the hosts and tickets that the actor may see and the filters select."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Subquery, exists, func, select
+from sqlalchemy import ColumnElement, exists, select, text
 from sqlalchemy.orm import QueryableAttribute, Session
 
 from faultbook.access.actor import Actor
 from faultbook.inventory.models import Host
 from faultbook.inventory.scope import host_is_visible, on_visible_host
-from faultbook.linking.models import Incident, IncidentTicket
+from faultbook.linking.models import Incident, IncidentTicket, Kind
 from faultbook.reports.arrays import AnyQuery
 from faultbook.reports.options import Filters
 from faultbook.tickets.models import Ticket
 
 IS_FAILURE = Ticket.category != "falsealarm"
 INSTANT = timedelta(microseconds=1)
+# For this transaction. Null restores the default.
+_PLANNING = text(
+    "SELECT set_config('enable_nestloop', :loops, true), set_config('plan_cache_mode', :plans, true)"
+)
 
 
 class Period(NamedTuple):
@@ -73,8 +79,7 @@ class Scope:
         if filters.exclude_type:
             conditions.append(Ticket.error_type.not_in(filters.exclude_type))
         if filters.exclude_batches:
-            members = select(IncidentTicket.ticket_id).join(Incident).where(Incident.kind == "batch")
-            conditions.append(~members.where(IncidentTicket.ticket_id == Ticket.id).exists())
+            conditions.append(~_in_incident("batch"))
         return conditions
 
     @cached_property
@@ -117,23 +122,27 @@ class Scope:
         return [column == value for column, value in wanted if value]
 
 
+@contextmanager
+def open_scope(session: Session, actor: Actor, filters: Filters, now: datetime) -> Iterator[Scope]:
+    """Reports join whole tables, often just after an import has made the planner's estimates wrong.
+
+    A hash join is then a little slower than the best plan, where a nested loop would take hours.
+    """
+    session.execute(_PLANNING, {"loops": "off", "plans": "force_custom_plan"})
+    yield Scope(session, actor, filters, now)
+    session.execute(_PLANNING, {"loops": None, "plans": None})
+
+
 def is_repeat() -> ColumnElement[bool]:
     """The ticket follows an earlier one in a repeat incident."""
-    chains = _chains(Ticket.error_time.asc(), Ticket.id.asc())
-    return exists().where(chains.c.ticket_id == Ticket.id, chains.c.place > 1)
+    return _in_incident("repeat", Incident.started_at < Ticket.error_time)
 
 
 def came_back() -> ColumnElement[bool]:
     """A later ticket follows it in a repeat incident."""
-    chains = _chains(Ticket.error_time.desc(), Ticket.id.desc())
-    return exists().where(chains.c.ticket_id == Ticket.id, chains.c.place > 1)
+    return _in_incident("repeat", Incident.ended_at > Ticket.error_time)
 
 
-def _chains(*order: ColumnElement[Any]) -> Subquery:
-    place = func.row_number().over(partition_by=IncidentTicket.incident_id, order_by=order)
-    members = select(IncidentTicket.ticket_id, place.label("place")).join(Incident)
-    return (
-        members.join(Ticket, Ticket.id == IncidentTicket.ticket_id)
-        .where(Incident.kind == "repeat")
-        .subquery()
-    )
+def _in_incident(kind: Kind, *conditions: ColumnElement[bool]) -> ColumnElement[bool]:
+    members = select(IncidentTicket.ticket_id).join(Incident).where(Incident.kind == kind)
+    return members.where(IncidentTicket.ticket_id == Ticket.id, *conditions).correlate(Ticket).exists()
