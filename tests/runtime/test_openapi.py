@@ -22,7 +22,7 @@ CHECKS = [
     checks.response_schema_conformance,
 ]
 # These would send to, or fetch from, an address that the test had made up.
-REACHING_OUT = "^/api/v1/(destinations/.+/test|integrations/netbox)"
+REACHING_OUT = "^/api/v1/(destinations/.+/test|netbox/syncs$)"
 
 
 def test_no_request_gets_a_server_error_or_an_answer_outside_the_schema(api, link, live_url):

@@ -129,8 +129,9 @@ def cli(live_url, database_url, monkeypatch):
     return lambda *arguments, **options: CliRunner().invoke(commands, list(map(str, arguments)), **options)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def browser():
+    """Not for the whole run: Playwright's event loop keeps other tests from starting their own."""
     names = (os.environ.get("FAULTBOOK_TEST_BROWSER", ""), "chromium", "chromium-browser", "google-chrome")
     path = next(filter(None, map(shutil.which, names)), None)
     with sync_playwright() as playwright:
