@@ -25,6 +25,9 @@ from faultbook.runtime.sharing import LANES
 from faultbook.runtime.waking import make_sessions
 from faultbook.web.site import add_pages, render_problem
 
+API_PREFIX = "/api/v1"
+# Routes are tried in turn, and again at each level of nesting. So they lie flat, with the agents' first.
+_BUSIEST = ("faultbook.fleet.routes", "faultbook.tickets.routes")
 _PROBLEM = {
     "description": "An RFC 9457 problem document",
     "content": {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}},
@@ -75,15 +78,14 @@ def create_app(runtime: Runtime | None = None) -> FastAPI:
     answer_errors(app, render_problem)
 
     # The guard stands here too, so that a route which forgets its own is still closed to strangers.
-    api = APIRouter(
-        prefix="/api/v1", dependencies=[Depends(current_actor)], responses={"4XX": _PROBLEM, 503: _PROBLEM}
-    )
-    for module in modules_named("routes"):
-        api.include_router(module.router)
+    guard = [Depends(current_actor)]
+    for module in sorted(modules_named("routes"), key=lambda each: each.__name__ not in _BUSIEST):
+        app.include_router(
+            module.router, prefix=API_PREFIX, dependencies=guard, responses={"4XX": _PROBLEM, 503: _PROBLEM}
+        )
         if root_router := getattr(module, "root_router", None):
             app.include_router(root_router, include_in_schema=False)
-    api.add_api_route("/openapi.json", app.openapi, include_in_schema=False)
-    app.include_router(api)
+    app.add_api_route(f"{API_PREFIX}/openapi.json", app.openapi, dependencies=guard, include_in_schema=False)
     app.include_router(probes)
     add_pages(app)
     return app

@@ -1,7 +1,6 @@
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy.orm import Session
 
@@ -12,8 +11,7 @@ from faultbook.runtime.bulk import insert_rows
 SYSTEM = "faultbook"
 
 
-@dataclass(frozen=True)
-class NewEvent:
+class NewEvent(NamedTuple):
     kind: str
     actor: str
     time: datetime
@@ -25,7 +23,7 @@ class NewEvent:
 
 
 def record_events(session: Session, events: Iterable[NewEvent]) -> None:
-    insert_rows(session, Event, [vars(event) for event in events])
+    insert_rows(session, Event, [event._asdict() for event in events])
 
 
 def audit(session: Session, kind: str, actor: str, now: datetime, **data: Any) -> None:

@@ -15,7 +15,7 @@ from faultbook.tickets.models import LinkMark
 # Then the job hands over to a new one, whose `now` is fresh.
 LONGEST_RUN_SECONDS = 60
 # While marks come faster than this a second, the linker rests for three times as long as it works.
-FLOOD = 200
+FLOOD = 100
 REST_RATIO = 3
 LONGEST_REST_SECONDS = 10
 GLANCE_SECONDS = 0.5
@@ -27,13 +27,15 @@ def link(session: Session, now: datetime) -> None:
     deadline, rest = time.monotonic() + LONGEST_RUN_SECONDS, 0.0
     while _last_mark(session) and try_turn(session):
         _rest_while_flooded(session, rest)
-        started = time.monotonic()
+        started, seen = time.monotonic(), _last_mark(session)
         marks = link_marked(session, now)
         session.commit()
         if time.monotonic() > deadline:
             wake_after_commit(session, LINK_TASK)
             return
-        rest = REST_RATIO * (time.monotonic() - started) if FLOOD / 2 <= marks < MOST_MARKS else 0
+        seconds = time.monotonic() - started
+        is_flooded = _last_mark(session) - seen > FLOOD * seconds
+        rest = REST_RATIO * seconds if is_flooded and marks < MOST_MARKS else 0
 
 
 scheduled("faultbook.linking.notice_quiet", every=timedelta(minutes=1))(notice_quiet)

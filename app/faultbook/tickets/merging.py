@@ -10,7 +10,7 @@ from faultbook.tickets.terms import SEVERITY_RANK
 Change = Literal["opened", "escalated", "reopened", "worsened"]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Report:
     """A valid FOT with its defaults filled in."""
 
