@@ -112,3 +112,14 @@ def test_the_work_list_is_in_walking_order_and_holds_no_formula(api):
     rows = list(csv.DictReader(io.StringIO(api.get("/repair-orders/work-list.csv").text)))
     assert [row["hostname"] for row in rows] == ["low", "high", "far", "unplaced"]
     assert rows[0]["error_detail"] == "'=1+1"
+
+
+def test_more_orders_than_are_judged_at_once_are_all_judged(api, clock, run, monkeypatch):
+    monkeypatch.setattr("faultbook.repairs.proof.JUDGED_AT_ONCE", 2)
+    for number in range(5):
+        ticket_id = open_ticket(api, f"host-{number}")
+        act(api, ticket_id, "repair")
+        act(api, ticket_id, "repair_done")
+    clock.advance(days=31)
+    run(judge_repairs)
+    assert [each["state"] for each in ok(api.get("/repair-orders"))["items"]] == ["verified"] * 5

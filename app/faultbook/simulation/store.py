@@ -54,18 +54,18 @@ def fill(
 ) -> Stored:
     """A fleet of the study's size and age, for benchmarks. Its tickets are marked, not yet linked."""
     world = simulate(hosts, 1411, now.timestamp(), seed=seed, batches=tickets // 3000, tickets=tickets)
-    return store_world(session, world, parts=parts)
+    return store_world(session, world, parts=parts, verified=True)
 
 
-def store_world(session: Session, world: World, *, parts: bool = True) -> Stored:
-    """The caller commits."""
+def store_world(session: Session, world: World, *, parts: bool = True, verified: bool = False) -> Stored:
+    """Finished orders are left for the scheduled job to judge, unless the old are to be `verified`."""
     first_host = first_of_ids(session, Host, len(world.servers))
     stored = Stored(world, first_host, first_of_ids(session, Ticket, len(world.faults)))
     copy_rows(session, Host, ({"id": first_host + e.number, **host_record(e)} for e in world.servers))
     copy_rows(session, Ticket, _tickets(stored))
     with unchecked(session):
         copy_rows(session, Fot, _fots(stored))
-        copy_rows(session, RepairOrder, _orders(stored))
+        copy_rows(session, RepairOrder, _orders(stored, verified))
         copy_rows(session, Event, _events(stored))
         if parts:
             store_parts(session, world, first_host)
@@ -113,14 +113,13 @@ def _fots(stored: Stored) -> Iterator[Record]:
             }
 
 
-def _orders(stored: Stored) -> Iterator[Record]:
-    """Finished orders are left `done`, for the scheduled job to verify."""
+def _orders(stored: Stored, verified: bool) -> Iterator[Record]:
     for ticket_id, fault in enumerate(stored.world.faults, stored.first_ticket_id):
         if fault.category == "fixing":
             is_judged = fault.settled_at and fault.settled_at < stored.world.end - 30 * DAY
             yield {
                 "ticket_id": ticket_id,
-                "state": "done" if fault.settled_at else "ordered",
+                "state": "verified" if verified and is_judged else "done" if fault.settled_at else "ordered",
                 "ordered_by": operator_of(fault),
                 "ordered_at": moment(fault.op_time),
                 "done_by": fault.settled_at and operator_of(fault),
