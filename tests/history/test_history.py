@@ -118,3 +118,14 @@ def test_the_record_says_what_worked_on_this_type_and_model(api, api_as, link):
     assert advice(api_as("viewer", ["mail"]), ticket)["record"] == [
         {"action": "solve", "times": 1, "held_share": 0}
     ]
+
+
+def test_a_long_record_is_of_the_latest_fixes_that_have_had_time_to_fail(api, monkeypatch):
+    monkeypatch.setattr("faultbook.history.record.MOST_PRECEDENTS", 2)
+    for number, (days, how) in enumerate(
+        [(-300, "solve"), (-200, "repair"), (-100, "repair"), (-1, "solve")]
+    ):
+        fixed(api, days, how, name(number), **BAY)
+    assert advice(api, open_ticket(api, **BAY))["record"] == [
+        {"action": "repair", "times": 2, "held_share": 1}
+    ]

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from pydantic import BaseModel, Field
-from sqlalchemy import ColumnElement, select, union_all
+from sqlalchemy import ColumnElement, func, select, union_all
 from sqlalchemy.orm import QueryableAttribute, Session
 
 from faultbook.access.actor import Actor
@@ -66,4 +66,4 @@ def _starts_with(column: QueryableAttribute[Any], text: str) -> ColumnElement[bo
     for spelling in sorted({text, text.lower(), text.upper()}):
         following = select(column).where(column >= spelling).order_by(column).limit(LOOKED_AT).subquery()
         found.append(select(following).where(following.c[0].startswith(spelling, autoescape=True)))
-    return column.in_(union_all(*found))
+    return column == func.any(func.array(union_all(*found).scalar_subquery()))

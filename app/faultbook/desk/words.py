@@ -7,7 +7,7 @@ their words, which a job fills so that ingest does not pay for it; there a match
 from collections.abc import Sequence
 from datetime import datetime
 
-from sqlalchemy import ColumnElement, Text, cast, exists, func, select, union_all
+from sqlalchemy import BigInteger, ColumnElement, Text, cast, exists, func, literal, select, union_all
 from sqlalchemy.dialects.postgresql import TSQUERY, insert
 from sqlalchemy.orm import Session
 
@@ -16,7 +16,7 @@ from faultbook.inventory.models import Host
 from faultbook.runtime.bulk import among
 from faultbook.tickets.models import Ticket
 
-SCANNED_TICKETS = 3000
+SCANNED_TICKETS = 1000
 INDEXED_AT_ONCE = 50_000
 INDEXED_CHARACTERS = 2000
 
@@ -41,8 +41,12 @@ def may_hold_text(text: str, known_ids: Sequence[int]) -> ColumnElement[bool]:
     query = cast(func.nullif(func.array_to_string(words, "&"), "", type_=Text) + ":*", TSQUERY)
     indexed = select(TicketWords.ticket_id).where(TicketWords.words.bool_op("@@")(query))
     last_indexed = select(func.coalesce(func.max(TicketWords.ticket_id), 0)).scalar_subquery()
-    others = select(Ticket.id).where((Ticket.id > last_indexed) | among(Ticket.id, known_ids)).correlate(None)
-    return Ticket.id == func.any(func.array(union_all(indexed, others).scalar_subquery()))
+    # With no upper bound, the planner would expect a third of the table, and read all of it.
+    unindexed = Ticket.id.between(last_indexed + 1, literal(2**63 - 1, BigInteger))
+    others = (
+        select(Ticket.id).where(each).correlate(None) for each in (unindexed, among(Ticket.id, known_ids))
+    )
+    return Ticket.id == func.any(func.array(union_all(indexed, *others).scalar_subquery()))
 
 
 def index_words(session: Session, now: datetime) -> None:

@@ -3,15 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from sqlalchemy import func, select
+from sqlalchemy import select
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
-from faultbook.history.outcomes import FAILED_AGAIN
+from faultbook.history.record import record_of
 from faultbook.history.rules import FAILED_FIXES, Case, Link, advise
-from faultbook.history.schemas import Advice, Precedent
+from faultbook.history.schemas import Advice
 from faultbook.inventory.models import Host
-from faultbook.inventory.scope import on_visible_host
 from faultbook.linking.detect.facts import DAY, in_order
 from faultbook.linking.detect.repeat import find_repeats
 from faultbook.linking.failures import read_failures, read_members
@@ -20,7 +19,6 @@ from faultbook.linking.settings import LinkSettings
 from faultbook.runtime.bulk import among
 from faultbook.tickets.models import Ticket
 
-ACTIONS = {"fixing": "repair", "solved": "solve", "error": "decommission", "falsealarm": "false_alarm"}
 FALSE_ALARM = Advice(action="hold", reason="It was judged a false alarm, so there is nothing to do.")
 
 
@@ -38,25 +36,7 @@ def advice_for(session: Session, tickets: Sequence[Ticket]) -> dict[int, Advice]
 
 
 def advice_with_record(session: Session, actor: Actor, ticket: Ticket) -> Advice:
-    """For one ticket, with what was done about its type and model on the hosts that the actor may see."""
-    alike = [Ticket.error_device == ticket.error_device, Ticket.error_type == ticket.error_type]
-    if ticket.component_model:
-        alike.append(Ticket.component_model == ticket.component_model)
-    tally = (
-        select(Ticket.category, func.count(), func.count().filter(FAILED_AGAIN))
-        .where(*alike, Ticket.category != "open", Ticket.id != ticket.id)
-        .where(on_visible_host(actor, Ticket.host_id))
-        .group_by(Ticket.category)
-        .order_by(func.count().desc(), Ticket.category)
-    )
-    record = [
-        Precedent(
-            action=ACTIONS[category],
-            times=times,
-            held_share=1 - repeated / times if category in ("fixing", "solved") else None,
-        )
-        for category, times, repeated in session.execute(tally)
-    ]
+    record = record_of(session, actor, ticket)
     return advice_for(session, [ticket])[ticket.id].model_copy(update={"record": record})
 
 

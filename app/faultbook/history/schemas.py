@@ -113,4 +113,4 @@ class Advice(BaseModel):
     reason: str
     ticket_id: int | None = Field(None, description="The ticket to look at first.")
     incident_id: int | None = Field(None, description="The incident that the advice rests on.")
-    record: list[Precedent] = Field([], description="What was done about this type on this model before.")
+    record: list[Precedent] = Field([], description="What was done about this type and model: 500 at most.")

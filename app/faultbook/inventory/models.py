@@ -12,17 +12,24 @@ class Host(Base):
     """A trigger marks its tickets for linking when its place, product line or model changes."""
 
     __tablename__ = "hosts"
-    __table_args__ = (CheckConstraint("hostname <> ''", name="is_named"),)
+    __table_args__ = (
+        CheckConstraint("hostname <> ''", name="is_named"),
+        # Partial, so that a host which ingest creates bare costs no entry.
+        *(
+            Index(None, name, postgresql_where=text(f"{name} IS NOT NULL"))
+            for name in ("idc", "rack", "pdu", "product_line", "server_model")
+        ),
+    )
 
     id: Mapped[Id]
     hostname: Mapped[str] = mapped_column(unique=True)
     # The site's own id for the server: `host_id` in the API. In tables, `host_id` means `hosts.id`.
     asset_id: Mapped[str | None]
-    idc: Mapped[str | None] = mapped_column(index=True)
-    rack: Mapped[str | None] = mapped_column(index=True)
+    idc: Mapped[str | None]
+    rack: Mapped[str | None]
     rack_position: Mapped[int | None]
-    pdu: Mapped[str | None] = mapped_column(index=True)
-    product_line: Mapped[str | None] = mapped_column(index=True)
+    pdu: Mapped[str | None]
+    product_line: Mapped[str | None]
     server_model: Mapped[str | None]
     deployed_at: Mapped[datetime | None]
     warranty_until: Mapped[datetime | None]

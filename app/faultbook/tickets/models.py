@@ -9,7 +9,7 @@ from faultbook.runtime.database import Base, Id, one_of
 from faultbook.tickets.terms import CATEGORIES, ROOT_CAUSES, SEVERITIES, SOURCES
 from faultbook_agent.catalogue import DEVICE_CLASSES
 
-_OPEN = "category = 'open'"
+_OPEN, _CLOSED = "category = 'open'", "category <> 'open'"
 _OPEN_HARDWARE = f"{_OPEN} AND error_device <> 'misc'"
 
 
@@ -57,6 +57,8 @@ class Ticket(Failure, Base):
         ),
         Index(None, "host_id", "error_time"),
         Index(None, "error_time", "id"),
+        Index(None, "error_type", "error_time", postgresql_where=text(_CLOSED)),
+        Index(None, "error_type", "component_model", "error_time", postgresql_where=text(_CLOSED)),
         Index(None, "component_serial", postgresql_where=text("component_serial IS NOT NULL")),
         Index(
             "tickets_queue",
