@@ -80,19 +80,20 @@ def serve(
 @app.command(rich_help_panel=PANEL)
 def worker(concurrency: Annotated[int, typer.Option(min=1, help="How many jobs run at once.")] = 3) -> None:
     """Run a Celery worker: linking, imports and scheduled jobs."""
-    _run_celery(
-        "worker",
-        f"--concurrency={concurrency}",
-        "--without-gossip",
-        "--without-mingle",
-        "--without-heartbeat",
-    )
+    _prepare_celery()
+    from faultbook.worker import celery
+
+    solitary = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
+    celery.start(["--quiet", "worker", f"--concurrency={concurrency}", *solitary])
 
 
 @app.command(rich_help_panel=PANEL)
 def beat() -> None:
     """Run Celery beat, which starts the sweeps and scheduled jobs."""
-    _run_celery("beat")
+    from faultbook.beat import make_beat
+
+    _prepare_celery()
+    make_beat(os.environ["FAULTBOOK_REDIS_URL"]).start(["--quiet", "beat"])
 
 
 @app.command(rich_help_panel=PANEL)
@@ -128,11 +129,8 @@ def _prepare_process() -> dict[str, Any]:
     return log_config(settings.log_level)
 
 
-def _run_celery(*arguments: str) -> None:
-    logs = _prepare_process()
+def _prepare_celery() -> None:
     from celery.signals import setup_logging
 
-    from faultbook.worker import celery
-
+    logs = _prepare_process()
     setup_logging.connect(lambda **_: dictConfig(logs), weak=False)
-    celery.start(["--quiet", *arguments])
