@@ -10,6 +10,7 @@ import itertools
 import json
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -139,19 +140,24 @@ def _report(name: str, outcome: Outcome, size: int, remark: str = "") -> float:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=15)
+    parser.add_argument("--seconds", type=float, default=10)
+    parser.add_argument("--rounds", type=int, default=3, help="in turn, since a machine's speed drifts")
     parser.add_argument(
         "--alerta", type=Path, default=Path(sys.prefix) / "alerta", help="its virtual environment"
     )
     options = parser.parse_args()
 
-    alerta = measure_alerta(options.alerta, options.seconds)
-    rates = {size: measure_faultbook(size, options.seconds) for size in (1, 100)}
+    ratios: dict[int, list[float]] = {1: [], 100: []}
+    for _ in range(options.rounds):
+        alerta = measure_alerta(options.alerta, options.seconds)
+        for size, found in ratios.items():
+            found.append(measure_faultbook(size, options.seconds) / alerta)
     if program := shutil.which("prometheus-alertmanager") or shutil.which("alertmanager"):
-        for size in rates:
+        for size in ratios:
             measure_alertmanager(program, size, options.seconds)
-    for size, rate in rates.items():
-        print(f"With {size} a request, Faultbook takes {rate / alerta:.1f} times Alerta's best rate.")
+    for size, found in ratios.items():
+        spread = f"{min(found):.1f} to {max(found):.1f}"
+        print(f"With {size} a request: {statistics.median(found):.1f} times Alerta's best rate ({spread}).")
 
 
 if __name__ == "__main__":

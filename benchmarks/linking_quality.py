@@ -23,8 +23,8 @@ from faultbook.simulation.world import World, simulate
 END = 1_767_225_600
 DAYS, BATCHES = 180, 40
 OVERLAP = 0.7
-# Seeds below 1000 were used to tune the scan.
-FIRST_SEED = 1000
+# Tune the scan only on seeds below this.
+FIRST_SEED = 7000
 FIXED_RULES = list(
     product(
         (4, 6, 8, 12, 20, 30, 50, 100, 200),

@@ -50,7 +50,8 @@ def is_ready(session: Db) -> dict[str, str]:
 
 def make_runtime(settings: Settings, clock: Clock = utc_now) -> Runtime:
     url = settings.require_database_url()
-    engine, shared = make_engine(url, settings.database_connections), make_engine(url, 2 * LANES, by_key=True)
+    engine = make_engine(url, settings.database_connections)
+    shared = make_engine(url, 2 * LANES, by_key=True, ping=False)
     waker = make_waker(make_celery(settings.redis_url)) if settings.redis_url else None
     return Runtime(settings, make_sessions(engine, waker), make_sessions(shared, waker), clock)
 

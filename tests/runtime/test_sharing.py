@@ -2,11 +2,12 @@ import asyncio
 import threading
 
 import pytest
-from sqlalchemy import select
+from sqlalchemy import select, text
 
 from faultbook.inventory.models import Host
 from faultbook.runtime import sharing
 from faultbook.runtime.errors import Forbidden, Unavailable
+from tests.support.records import open_ticket
 
 
 class Recorder:
@@ -68,3 +69,24 @@ def test_past_what_can_wait_requests_are_told_to_come_back(behind_a_slow_request
     monkeypatch.setattr(sharing, "MOST_WEIGHT_WAITING", 1)
     (*taken, shed), _ = behind_a_slow_request("a", "b", "c")
     assert (taken, type(shed), shed.retry_after) == (["A", "B"], Unavailable, 10)
+
+
+def test_connections_that_died_while_idle_cost_no_request(api_as, session):
+    sender = api_as("agent")
+    open_ticket(sender)
+    others = "datname = current_database() AND pid <> pg_backend_pid()"
+    session.execute(text(f"SELECT pg_terminate_backend(pid, 10000) FROM pg_stat_activity WHERE {others}"))
+
+    assert open_ticket(sender, "host-2") == 2
+
+
+def test_a_transaction_that_loses_a_race_runs_again(runtime, session):
+    def add_unless_known(losing, names):
+        if losing.scalar(select(Host.id)):
+            return ["known"]
+        session.add(Host(hostname=names[0]))
+        session.commit()
+        losing.add(Host(hostname=names[0]))
+        return ["added"]
+
+    assert asyncio.run(runtime.shared(add_unless_known).submit("a")) == "known"

@@ -36,7 +36,9 @@ def actor_from_settings(settings: Settings, secret: str) -> Actor | None:
 def authenticate(session: Session, offered: list[tuple[str, datetime]]) -> list[Actor | Refusal]:
     """For each secret, at its time. Nothing is cached, so a revoked token stops working at once."""
     digests = [digest(secret) for secret, _ in offered]
-    known = {row.secret_hash: row for row in session.execute(_WITH_OWNERS, {"digests": digests})}
+    # One read needs no transaction, whose start and end would each be a round trip.
+    reading = session.connection(execution_options={"isolation_level": "AUTOCOMMIT"})
+    known = {row.secret_hash: row for row in reading.execute(_WITH_OWNERS, {"digests": list(set(digests))})}
     return [_actor_of(known.get(each), now) for each, (_, now) in zip(digests, offered, strict=True)]
 
 

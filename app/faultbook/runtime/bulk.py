@@ -1,10 +1,11 @@
 """Set-based writes: any number of rows in one statement, sent as one JSON parameter."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 from pydantic_core import to_json
-from sqlalchemy import ColumnElement, any_, literal, text
+from sqlalchemy import ColumnElement, TextClause, any_, literal, text
 from sqlalchemy.dialects.postgresql import ARRAY
 from sqlalchemy.orm import QueryableAttribute, Session
 
@@ -13,19 +14,25 @@ from faultbook.runtime.database import Base
 Rows = Sequence[Mapping[str, Any]]
 
 
-def as_json(rows: Rows) -> str:
+def as_json(rows: Sequence[Any]) -> str:
     return to_json(rows).decode()
 
 
 def insert_rows(session: Session, model: type[Base], rows: Rows, *, skip_existing: bool = False) -> None:
     """Insert `rows` in order. The first row's keys name the columns."""
-    if not rows:
-        return
-    table, columns = model.__tablename__, ", ".join(f'"{name}"' for name in rows[0])
-    statement = f"INSERT INTO {table} ({columns}) SELECT {columns} FROM {_recordset(table)}"
-    if skip_existing:
-        statement += " ON CONFLICT DO NOTHING"
-    session.execute(text(statement), {"rows": as_json(rows)})
+    insert_together(session, {model: rows}, skip_existing=skip_existing)
+
+
+def insert_together(
+    session: Session, tables: Mapping[type[Base], Rows], *, skip_existing: bool = False
+) -> None:
+    """Insert into several tables in one statement. Foreign keys are checked at its end."""
+    filled = {model.__tablename__: rows for model, rows in tables.items() if rows}
+    if filled:
+        statement = _insertion(
+            tuple((table, tuple(rows[0])) for table, rows in filled.items()), skip_existing
+        )
+        session.execute(statement, {table: as_json(rows) for table, rows in filled.items()})
 
 
 def update_rows(session: Session, model: type[Base], rows: Rows) -> None:
@@ -35,7 +42,7 @@ def update_rows(session: Session, model: type[Base], rows: Rows) -> None:
     table = model.__tablename__
     changes = ", ".join(f'"{name}" = given."{name}"' for name in rows[0] if name != "id")
     statement = f"UPDATE {table} SET {changes} FROM {_recordset(table)} given WHERE {table}.id = given.id"
-    session.execute(text(statement), {"rows": as_json(rows)})
+    session.execute(text(statement), {table: as_json(rows)})
 
 
 def reserve_ids(session: Session, model: type[Base], count: int) -> list[int]:
@@ -51,5 +58,18 @@ def among(column: QueryableAttribute[Any] | ColumnElement[Any], values: Iterable
     return column == any_(literal(list(values), ARRAY(column.type)))
 
 
+@cache
+def _insertion(tables: tuple[tuple[str, tuple[str, ...]], ...], skip_existing: bool) -> TextClause:
+    inserts = []
+    for table, names in tables:
+        columns = ", ".join(f'"{name}"' for name in names)
+        conflicts = " ON CONFLICT DO NOTHING" * skip_existing
+        inserts.append(
+            f"INSERT INTO {table} ({columns}) SELECT {columns} FROM {_recordset(table)}{conflicts}"
+        )
+    others = ", ".join(f"step_{number} AS ({each})" for number, each in enumerate(inserts[1:]))
+    return text(f"WITH {others} {inserts[0]}" if others else inserts[0])
+
+
 def _recordset(table: str) -> str:
-    return f"jsonb_populate_recordset(NULL::{table}, CAST(:rows AS jsonb))"
+    return f"json_populate_recordset(NULL::{table}, CAST(:{table} AS json))"

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Annotated, Any, ClassVar
 
+from psycopg.errors import DeadlockDetected, UniqueViolation
 from sqlalchemy import (
     BigInteger,
     CheckConstraint,
@@ -16,7 +17,7 @@ from sqlalchemy import (
     make_url,
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSONB
-from sqlalchemy.exc import ArgumentError
+from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.orm import DeclarativeBase, mapped_column
 
 from faultbook.runtime.errors import SetupError
@@ -56,7 +57,15 @@ _BY_KEY = (
 )
 
 
-def make_engine(database_url: str, connections: int = 4, *, by_key: bool = False) -> Engine:
+def lost_a_race(error: Exception) -> bool:
+    """Whether a transaction that failed so would see the winner's rows if it ran again."""
+    return isinstance(error, DBAPIError) and isinstance(error.orig, UniqueViolation | DeadlockDetected)
+
+
+def make_engine(
+    database_url: str, connections: int = 4, *, by_key: bool = False, ping: bool = True
+) -> Engine:
+    """Without `ping`, the caller must run a transaction again when its connection turns out to be dead."""
     try:
         url = make_url(database_url)
     except (ArgumentError, ValueError):
@@ -67,7 +76,7 @@ def make_engine(database_url: str, connections: int = 4, *, by_key: bool = False
         url.set(drivername="postgresql+psycopg"),
         pool_size=connections,
         max_overflow=connections,
-        pool_pre_ping=True,
+        pool_pre_ping=ping,
         pool_use_lifo=True,
         hide_parameters=True,
         # JIT compilation costs our short queries more than it saves.

@@ -16,14 +16,17 @@ from typing import Any, Generic, TypeVar
 from sqlalchemy import exc
 from sqlalchemy.orm import Session, sessionmaker
 
+from faultbook.runtime.database import lost_a_race
 from faultbook.runtime.errors import Refusal, Unavailable
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 # One result for each item, in order. A refusal in its place is raised in that request alone.
+# It runs again after a lost race or connection, so it must be safe to repeat.
 Work = Callable[[Session, list[Item]], Sequence[Result | Refusal]]
 
 LANES = 3
+ATTEMPTS = 4
 MOST_WEIGHT_AT_ONCE = 1000
 MOST_WEIGHT_WAITING = 100_000
 # A transaction that takes longer may be waiting for a lock, so the next does not wait for it.
@@ -86,10 +89,7 @@ class SharedTransactions(Generic[Item, Result]):
 
     def _answer(self, requests: list[_Request]) -> None:
         try:
-            with self._sessions.begin() as session:
-                results = list(
-                    zip(requests, self._work(session, [each.item for each in requests]), strict=True)
-                )
+            results = list(zip(requests, self._transact([each.item for each in requests]), strict=True))
         except Exception as error:
             # Unless the database is away, one request may be to blame, and must not cost the others.
             if len(requests) > 1 and not _is_outage(error):
@@ -104,6 +104,15 @@ class SharedTransactions(Generic[Item, Result]):
                 request.answer.set_exception(result)
             else:
                 request.answer.set_result(result)
+
+    def _transact(self, items: list[Item], attempts: int = ATTEMPTS) -> Sequence[Result | Refusal]:
+        try:
+            with self._sessions.begin() as session:
+                return self._work(session, items)
+        except exc.DBAPIError as error:
+            if attempts == 1 or not (error.connection_invalidated or lost_a_race(error)):
+                raise
+        return self._transact(items, attempts - 1)
 
 
 def _is_outage(error: Exception) -> bool:

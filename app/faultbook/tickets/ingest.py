@@ -1,24 +1,27 @@
 """Stores FOTs, with a fixed number of statements however many there are."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, fields
 from datetime import datetime
+from operator import attrgetter
 from typing import Any
 
 import prometheus_client
-from psycopg.errors import DeadlockDetected, UniqueViolation
 from sqlalchemy import select, text
 from sqlalchemy.exc import DBAPIError
 from sqlalchemy.orm import Session
 
 from faultbook.access.actor import Actor
-from faultbook.events.service import SYSTEM, NewEvent, record_events
-from faultbook.inventory.hosts import LINK_TASK, create_and_lock_hosts, host_ids_of
+from faultbook.events.models import Event
+from faultbook.events.service import SYSTEM, NewEvent
+from faultbook.inventory.hosts import LINK_TASK, create_and_lock_hosts
 from faultbook.inventory.models import Host
 from faultbook.inventory.scope import host_is_visible
 from faultbook.inventory.sightings import Sighting, record_sightings
-from faultbook.runtime.bulk import among, insert_rows, reserve_ids, update_rows
+from faultbook.runtime.bulk import among, as_json, insert_together, reserve_ids, update_rows
+from faultbook.runtime.database import lost_a_race
+from faultbook.runtime.sharing import ATTEMPTS
 from faultbook.runtime.waking import wake_after_commit
 from faultbook.tickets.intake import read_fots, rejection
 from faultbook.tickets.merging import Change, Report, TicketState, join, open_ticket, ticket_for
@@ -26,17 +29,26 @@ from faultbook.tickets.models import Fot, Ticket
 from faultbook.tickets.schemas import FotResult
 from faultbook.tickets.terms import Source
 
-ATTEMPTS = 4
 FOTS_RECEIVED = prometheus_client.Counter("faultbook_fots", "FOTs received, by their result.", ["status"])
 _FOT_COLUMNS = [
     column.name for column in Fot.__table__.columns if column.name not in ("ticket_id", "received_at")
 ]
-_KNOWN_FOTS = text("SELECT id, ticket_id FROM fots WHERE id = ANY(:ids)")
-_CANDIDATES = text(f"""
-    SELECT {", ".join(field.name for field in fields(TicketState))}
-    FROM unnest(CAST(:hosts AS bigint[]), CAST(:devices AS text[])) AS wanted (host_id, error_device)
-    JOIN tickets USING (host_id, error_device)
+_fot_values = attrgetter(*_FOT_COLUMNS)
+# Lists go as JSON, which the driver passes on far faster than arrays.
+_KNOWN_FOTS = text("""
+    SELECT id, ticket_id FROM json_array_elements_text(CAST(:ids AS json)) AS wanted (id) JOIN fots USING (id)
 """)
+_STATE = ", ".join(f"tickets.{each.name}" for each in fields(TicketState))
+_CANDIDATES = text(f"""
+    SELECT hostname, hosts.id, wanted.error_device, {_STATE}
+    FROM json_to_recordset(CAST(:wanted AS json)) AS wanted (hostname text, error_device text)
+    JOIN hosts USING (hostname)
+    LEFT JOIN tickets
+        ON host_id = hosts.id AND tickets.error_device = wanted.error_device AND wanted.error_device <> 'misc'
+""")
+
+Filed = tuple[Report, TicketState, Change | None]
+Store = Callable[[Session, Sequence[Report], datetime], list[FotResult]]
 
 
 @dataclass(frozen=True)
@@ -44,7 +56,7 @@ class Delivery:
     """One request's FOTs, as JSON objects or `FotIn`s."""
 
     actor: Actor
-    fots: Iterable[Any]
+    fots: Sequence[Any]
     now: datetime
     source: Source
     sent_at: datetime | None = None
@@ -54,10 +66,15 @@ def ingest(
     session: Session, actor: Actor, fots: Iterable[Any], now: datetime, *, source: Source = "api"
 ) -> list[FotResult]:
     """Store `fots`, and give one result for each. The caller commits."""
-    return ingest_deliveries(session, [Delivery(actor, fots, now, source)])[0]
+    return _ingest(session, [Delivery(actor, list(fots), now, source)], store_reports)[0]
 
 
 def ingest_deliveries(session: Session, deliveries: list[Delivery]) -> list[list[FotResult]]:
+    """For a shared transaction, which runs again by itself after a lost race."""
+    return _ingest(session, deliveries, _store)
+
+
+def _ingest(session: Session, deliveries: list[Delivery], store: Store) -> list[list[FotResult]]:
     read = [
         _within_scope(
             session, each.actor, read_fots(each.fots, each.actor, each.now, each.source, each.sent_at)
@@ -65,7 +82,7 @@ def ingest_deliveries(session: Session, deliveries: list[Delivery]) -> list[list
         for each in deliveries
     ]
     reports = [each for fots in read for each in fots if isinstance(each, Report)]
-    stored = iter(store_reports(session, reports, deliveries[-1].now))
+    stored = iter(store(session, reports, deliveries[-1].now) if reports else ())
     results = [[next(stored) if isinstance(each, Report) else each for each in fots] for fots in read]
     for status, count in Counter(result.status for each in results for result in each).items():
         FOTS_RECEIVED.labels(status).inc(count)
@@ -95,23 +112,21 @@ def store_reports(session: Session, reports: Sequence[Report], now: datetime) ->
             with session.begin_nested():
                 return _store(session, reports, now)
         except DBAPIError as error:
-            if not isinstance(error.orig, UniqueViolation | DeadlockDetected):
+            if not lost_a_race(error):
                 raise
     return _store(session, reports, now)
 
 
 def _store(session: Session, reports: Sequence[Report], now: datetime) -> list[FotResult]:
     create_and_lock_hosts(session, _host_hints(reports))
-    host_ids = host_ids_of(session, {report.hostname for report in reports})
-    known = {
-        row.id: row.ticket_id for row in session.execute(_KNOWN_FOTS, {"ids": [each.id for each in reports]})
-    }
+    found = session.execute(_KNOWN_FOTS, {"ids": as_json([each.id for each in reports])})
+    known = {row.id: row.ticket_id for row in found}
     fresh: dict[str, Report] = {}
     for report in reports:
         if report.id not in known:
             fresh.setdefault(report.id, report)
 
-    filed = _file(session, list(fresh.values()), host_ids) if fresh else []
+    filed = _file(session, list(fresh.values())) if fresh else []
     _write(session, filed, now)
 
     first_results = {
@@ -129,9 +144,6 @@ def _store(session: Session, reports: Sequence[Report], now: datetime) -> list[F
     ]
 
 
-Filed = tuple[Report, TicketState, Change | None]
-
-
 def _host_hints(reports: Sequence[Report]) -> dict[str, dict[str, str | None]]:
     hints: dict[str, dict[str, str | None]] = defaultdict(dict)
     for report in reports:
@@ -140,22 +152,26 @@ def _host_hints(reports: Sequence[Report]) -> dict[str, dict[str, str | None]]:
     return hints
 
 
-def _file(session: Session, reports: list[Report], host_ids: dict[str, int]) -> list[Filed]:
+def _file(session: Session, reports: list[Report]) -> list[Filed]:
     """Give each report its ticket, in memory."""
-    wanted = {(host_ids[each.hostname], each.error_device) for each in reports if each.error_device != "misc"}
-    tickets: dict[tuple[int, str], list[TicketState]] = defaultdict(list)
-    arguments = {"hosts": [host_id for host_id, _ in wanted], "devices": [device for _, device in wanted]}
-    for row in session.execute(_CANDIDATES, arguments):
-        tickets[row.host_id, row.error_device].append(TicketState(*row))
+    tickets: dict[tuple[str, str], list[TicketState]] = {
+        (each.hostname, each.error_device): [] for each in reports
+    }
+    wanted = as_json([{"hostname": hostname, "error_device": device} for hostname, device in tickets])
+    host_ids = {}
+    for row in session.execute(_CANDIDATES, {"wanted": wanted}).all():
+        hostname, host_id, device, ticket_id = row[:4]
+        host_ids[hostname] = host_id
+        if ticket_id:
+            tickets[hostname, device].append(TicketState(*row[3:]))
 
     filed: list[Filed] = []
     for report in reports:
-        host_id = host_ids[report.hostname]
-        candidates = tickets[host_id, report.error_device]
+        candidates = tickets[report.hostname, report.error_device]
         if ticket := ticket_for(report, candidates):
             filed.append((report, ticket, join(ticket, report)))
         else:
-            candidates.append(open_ticket(report, host_id))
+            candidates.append(open_ticket(report, host_ids[report.hostname]))
             filed.append((report, candidates[-1], "opened"))
     return filed
 
@@ -166,15 +182,18 @@ def _write(session: Session, filed: list[Filed], now: datetime) -> None:
     for ticket, ticket_id in zip(opened, reserve_ids(session, Ticket, len(opened)), strict=True):
         ticket.id = ticket_id
     update_rows(session, Ticket, [vars(ticket) for ticket in joined])
-    insert_rows(session, Ticket, [{**vars(ticket), "created_at": now} for ticket in opened])
-    insert_rows(session, Fot, [_fot_row(report, ticket, now) for report, ticket, _ in filed])
-    record_events(
+    events = (
+        NewEvent(f"ticket.{change}", SYSTEM, now, ticket.id, data={"severity": report.severity})
+        for report, ticket, change in filed
+        if change and report.source != "import"
+    )
+    insert_together(
         session,
-        (
-            NewEvent(f"ticket.{change}", SYSTEM, now, ticket.id, data={"severity": report.severity})
-            for report, ticket, change in filed
-            if change and report.source != "import"
-        ),
+        {
+            Ticket: [{**vars(ticket), "created_at": now} for ticket in opened],
+            Fot: [_fot_row(report, ticket, now) for report, ticket, _ in filed],
+            Event: [event._asdict() for event in events],
+        },
     )
     record_sightings(session, [_sighting(report, ticket) for report, ticket, _ in filed if report.serial])
     if filed:
@@ -182,11 +201,7 @@ def _write(session: Session, filed: list[Filed], now: datetime) -> None:
 
 
 def _fot_row(report: Report, ticket: TicketState, now: datetime) -> dict[str, Any]:
-    return {
-        **{name: getattr(report, name) for name in _FOT_COLUMNS},
-        "ticket_id": ticket.id,
-        "received_at": now,
-    }
+    return dict(zip(_FOT_COLUMNS, _fot_values(report), strict=True), ticket_id=ticket.id, received_at=now)
 
 
 def _sighting(report: Report, ticket: TicketState) -> Sighting:
