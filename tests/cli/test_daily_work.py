@@ -86,3 +86,26 @@ def test_users_and_tokens_are_changed_and_revoked(cli, client_with):
     cli("token", "revoke", json.loads(cli("token", "list", "--json").stdout)[0]["id"])
     assert client.get("/me").status_code == 401
     assert "no user nobody" in str(cli("user", "password", "nobody").exception)
+
+
+def test_rules_and_deadlines_are_set_and_removed(cli):
+    def listed(noun, *fields):
+        return [
+            tuple(each[name] for name in fields) for each in json.loads(cli(noun, "list", "--json").stdout)
+        ]
+
+    rule_id = cli(
+        "rules", "add", "fans", "--hosts", 4, "--window-minutes", 10, "--error-device", "fan"
+    ).stdout
+    assert listed("rules", "name", "hosts", "error_device") == [("fans", 4, "fan")]
+    assert "hosts" in str(cli("rules", "add", "lone", "--hosts", 1, "--window-minutes", 10).exception)
+    cli("rules", "remove", rule_id.strip())
+    assert listed("rules") == []
+
+    cli("deadlines", "set", "fatal", 2, "--product-line", "ads")
+    cli("deadlines", "remove", "warning")
+    assert listed("deadlines", "product_line", "severity", "hours") == [
+        (None, "fatal", 24),
+        (None, "error", 72),
+        ("ads", "fatal", 2),
+    ]
