@@ -9,6 +9,8 @@ import typer
 from faultbook.runtime.discovery import modules_in
 from faultbook.runtime.errors import Refusal, SetupError
 
+_LISTED_FIRST = "faultbook.cli.processes"
+
 
 def _show_version(asked: bool) -> None:
     if asked:
@@ -28,7 +30,7 @@ def build_cli() -> typer.Typer:
     cli = typer.Typer(
         callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
-    for module in modules_in("faultbook.cli"):
+    for module in sorted(modules_in("faultbook.cli"), key=lambda each: each.__name__ != _LISTED_FIRST):
         if app := getattr(module, "app", None):
             cli.add_typer(app)
     return cli

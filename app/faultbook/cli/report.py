@@ -15,7 +15,12 @@ from faultbook.runtime.errors import SetupError
 
 app = typer.Typer()
 reports = typer.Typer(no_args_is_help=True)
-app.add_typer(reports, name="report", help="Reliability reports on your own failures.")
+app.add_typer(
+    reports,
+    name="report",
+    help="Reliability reports on your own failures.",
+    rich_help_panel="Import, export and study",
+)
 
 Command = Callable[..., None]
 

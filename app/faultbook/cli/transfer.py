@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from rich.progress import Progress
 
 app = typer.Typer()
-PANEL = "Import and export"
+PANEL = "Import, export and study"
 _MAPPING = "Mapping"
 _POLL_SECONDS = 0.2
 

@@ -25,7 +25,7 @@ from faultbook.simulation.world import World, simulate
 from faultbook.workload.models import DiskWorkload, DiskWorkloadDay
 
 HOSTS, DAYS = 5000, 730
-SOURCES = ("kernel-log", "smart", "diskstats", "ipmi")
+SOURCES = ("kmsg", "smartctl", "diskstats", "ipmi-sensor")
 
 
 def load_demo(session: Session, now: datetime) -> None:
@@ -50,7 +50,7 @@ def load_world(session: Session, world: World, now: datetime) -> None:
 def _agents(stored: Stored) -> Iterator[Record]:
     end, release = stored.world.end, version("faultbook")
     for server in stored.world.servers:
-        is_silent, blind = server.number % 997 == 500, ["ipmi"] * (server.number % 613 == 300)
+        is_silent, blind = server.number % 997 == 500, ["ipmi-sensor"] * (server.number % 613 == 300)
         sources = [
             {"name": name, "state": "no_reading", "detail": "Simulated: ipmitool is not installed."}
             if name in blind

@@ -9,7 +9,7 @@ from faultbook.tickets.schemas import FotResults, FotsIn
 router = APIRouter(tags=["tickets"])
 
 
-@router.post("/fots")
+@router.post("/fots", summary="Post FOTs")
 async def post_fots(runtime: CurrentRuntime, actor: Sender, now: Now, body: FotsIn) -> FotResults:
     """Store FOTs. The answer comes after the commit, with one result for each, in the same order."""
     charge(runtime, actor, len(body.fots), now)

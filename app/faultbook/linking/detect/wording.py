@@ -31,12 +31,13 @@ def class_name(error_device: str) -> str:
 
 
 def part_name(failure: Failure) -> str:
-    """`fan_8`, or `disk sdb` where the slot does not say what it holds."""
+    """`fan_8`, or `disk sdb` and `disk in bay 3` where the slot does not say what it holds."""
     if failure.error_device == "misc":
         return f"{failure.error_type} trouble"
     if failure.slot.startswith(failure.error_device):
         return failure.label
-    return f"{class_name(failure.error_device)} {failure.label}".strip()
+    inside = "in " * failure.slot.startswith(("bay", "slot"))
+    return f"{class_name(failure.error_device)} {inside}{failure.label}".strip()
 
 
 def counted(count: int, noun: str) -> str:
