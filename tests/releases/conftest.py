@@ -1,0 +1,3 @@
+from tests.agent.conftest import machine, server
+
+__all__ = ["machine", "server"]
