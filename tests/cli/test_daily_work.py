@@ -1,5 +1,8 @@
 import json
+import os
+import subprocess
 
+from tests.support.live import FAULTBOOK
 from tests.support.records import at, ok, open_ticket, put_hosts
 
 
@@ -109,3 +112,9 @@ def test_rules_and_deadlines_are_set_and_removed(cli):
         (None, "error", 72),
         ("ads", "fatal", 2),
     ]
+
+
+def test_a_name_that_the_terminal_cannot_show_is_escaped(cli, api):
+    open_ticket(api, "málaga-1")
+    listing = [*FAULTBOOK, "tickets", "list"]
+    assert b"m\\xe1laga-1" in subprocess.check_output(listing, env=os.environ | {"PYTHONIOENCODING": "ascii"})

@@ -1,5 +1,6 @@
 """Gathers the `app` of every module here. Commands import what is heavy only when they run."""
 
+import io
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -37,6 +38,9 @@ def build_cli() -> typer.Typer:
 
 
 def main() -> None:
+    # Names come from logs and files, and the terminal's encoding may lack their letters.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_cli()(prog_name="faultbook")
     except (SetupError, Refusal) as error:
