@@ -22,6 +22,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
+import psutil
 import psycopg
 
 from benchmarks.load import Outcome, cpu_seconds, database_url_of, fresh_stack, hammer, percentile, post
@@ -149,9 +150,13 @@ def main() -> None:
 
     ratios: dict[int, list[float]] = {1: [], 100: []}
     for _ in range(options.rounds):
+        psutil.cpu_times_percent()
         alerta = measure_alerta(options.alerta, options.seconds)
         for size, found in ratios.items():
             found.append(measure_faultbook(size, options.seconds) / alerta)
+        # Alerta starts a Postgres process for each request, and suffers most when the cores are shared.
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0)
+        print(f"Other virtual machines took {stolen:.0f}% of the cores.")
     if program := shutil.which("prometheus-alertmanager") or shutil.which("alertmanager"):
         for size in ratios:
             measure_alertmanager(program, size, options.seconds)

@@ -11,7 +11,7 @@ from sqlalchemy import text
 from faultbook.access.dependencies import current_actor
 from faultbook.access.identifying import StrangersUnread
 from faultbook.runtime.bodies import BoundedBodies
-from faultbook.runtime.broker import make_celery, make_waker
+from faultbook.runtime.broker import make_celery
 from faultbook.runtime.clock import Clock, utc_now
 from faultbook.runtime.collector import collect_less_often
 from faultbook.runtime.database import make_engine
@@ -22,7 +22,7 @@ from faultbook.runtime.observing import ObservedRequests
 from faultbook.runtime.problems import MEDIA_TYPE, Problem, answer_errors
 from faultbook.runtime.settings import Settings
 from faultbook.runtime.sharing import LANES
-from faultbook.runtime.waking import make_sessions
+from faultbook.runtime.waking import make_sessions, make_waker
 from faultbook.web.site import add_pages, render_problem
 
 API_PREFIX = "/api/v1"

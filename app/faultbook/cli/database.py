@@ -25,7 +25,7 @@ def local_settings(data_dir: Path | None = None) -> "Settings":
     from faultbook.runtime.embedded.local import find_local_stack
     from faultbook.runtime.settings import Settings
 
-    with readable_errors():
+    with _readable_values():
         settings = Settings()
     if not settings.database_url and (local := find_local_stack(data_dir or settings.data_dir)):
         settings.database_url, settings.redis_url = local.database_url, settings.redis_url or local.redis_url
@@ -34,13 +34,21 @@ def local_settings(data_dir: Path | None = None) -> "Settings":
 
 @contextmanager
 def readable_errors() -> Iterator[None]:
-    from pydantic import ValidationError
     from sqlalchemy.exc import OperationalError
 
     try:
-        yield
+        with _readable_values():
+            yield
     except OperationalError as error:
         raise SetupError(f"The database did not answer: {str(error.orig).splitlines()[0]}") from None
+
+
+@contextmanager
+def _readable_values() -> Iterator[None]:
+    from pydantic import ValidationError
+
+    try:
+        yield
     except ValidationError as invalid:
         from faultbook.runtime.problems import FieldError
 

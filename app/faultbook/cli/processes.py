@@ -80,7 +80,7 @@ def serve(
 @app.command(rich_help_panel=PANEL)
 def worker(concurrency: Annotated[int, typer.Option(min=1, help="How many jobs run at once.")] = 3) -> None:
     """Run a Celery worker: linking, imports and scheduled jobs."""
-    _prepare_celery()
+    _log_celery_as(_prepare_process())
     from faultbook.worker import celery
 
     solitary = ["--without-gossip", "--without-mingle", "--without-heartbeat"]
@@ -92,8 +92,9 @@ def beat() -> None:
     """Run Celery beat, which starts the sweeps and scheduled jobs."""
     from faultbook.beat import make_beat
 
-    _prepare_celery()
-    make_beat(os.environ["FAULTBOOK_REDIS_URL"]).start(["--quiet", "beat"])
+    settings = local_settings()
+    _log_celery_as(log_config(settings.log_level))
+    make_beat(settings.require_redis_url()).start(["--quiet", "beat"])
 
 
 @app.command(rich_help_panel=PANEL)
@@ -129,8 +130,7 @@ def _prepare_process() -> dict[str, Any]:
     return log_config(settings.log_level)
 
 
-def _prepare_celery() -> None:
+def _log_celery_as(logs: dict[str, Any]) -> None:
     from celery.signals import setup_logging
 
-    logs = _prepare_process()
     setup_logging.connect(lambda **_: dictConfig(logs), weak=False)

@@ -2,10 +2,6 @@
 
 from celery import Celery
 
-from faultbook.runtime.waking import Waker
-
-WAKE_UP_EXPIRES_SECONDS = 60
-
 
 def make_celery(redis_url: str | None) -> Celery:
     celery = Celery("faultbook", set_as_current=False)
@@ -22,7 +18,3 @@ def make_celery(redis_url: str | None) -> Celery:
         beat_scheduler="celery.beat:Scheduler",
     )
     return celery
-
-
-def make_waker(celery: Celery) -> Waker:
-    return Waker(lambda task_name: celery.send_task(task_name, expires=WAKE_UP_EXPIRES_SECONDS))

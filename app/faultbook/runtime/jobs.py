@@ -10,12 +10,12 @@ from sqlalchemy import select
 from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.orm import Session, sessionmaker
 
-from faultbook.runtime.broker import make_celery, make_waker
+from faultbook.runtime.broker import make_celery
 from faultbook.runtime.clock import utc_now
 from faultbook.runtime.database import make_engine
 from faultbook.runtime.models import JobRun
 from faultbook.runtime.settings import Settings
-from faultbook.runtime.waking import make_sessions
+from faultbook.runtime.waking import make_sessions, make_waker
 
 Job = Callable[[Session, datetime], object]
 AnyJob = TypeVar("AnyJob", bound=Job)

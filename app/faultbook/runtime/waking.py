@@ -7,14 +7,19 @@ its own, and a slow or absent Redis never delays a request.
 import logging
 import threading
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from sqlalchemy import Engine, event
 from sqlalchemy.orm import Session, sessionmaker
+
+if TYPE_CHECKING:
+    from celery import Celery
 
 log = logging.getLogger(__name__)
 
 # Wake-ups within this time become one.
 PAUSE_SECONDS = 0.2
+EXPIRES_SECONDS = 60
 
 
 class Waker:
@@ -53,6 +58,10 @@ class Waker:
             self._failing = True
         else:
             self._failing = False
+
+
+def make_waker(celery: "Celery") -> Waker:
+    return Waker(lambda task_name: celery.send_task(task_name, expires=EXPIRES_SECONDS))
 
 
 def wake_after_commit(session: Session, task_name: str) -> None:
