@@ -30,8 +30,9 @@ current_actor = _CurrentActor(scheme_name="token")
 AnyActor = Annotated[Actor, Depends(current_actor)]
 
 
-def _allowed_to(permission: Permission) -> Callable[[Actor], Awaitable[Actor]]:
-    async def guard(actor: AnyActor) -> Actor:
+def _allowed_to(permission: Permission) -> Callable[[Request], Awaitable[Actor]]:
+    async def guard(request: Request) -> Actor:
+        actor = await current_actor(request)
         actor.require(permission)
         return actor
 

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from faultbook.access.actor import Actor
 from faultbook.access.sign_in import SESSION_COOKIE, csrf_token_of, signed_in_actors
 from faultbook.access.tokens import actor_from_settings, authenticate
-from faultbook.runtime.dependencies import Runtime
+from faultbook.runtime.dependencies import Runtime, runtime_of
 from faultbook.runtime.errors import Unauthenticated
 
 
@@ -53,7 +53,7 @@ async def _no_body() -> Message:
 
 
 async def _look_up(request: HTTPConnection) -> Actor:
-    runtime: Runtime = request.app.state.runtime
+    runtime = runtime_of(request)
     now = runtime.clock()
     scheme, token = get_authorization_scheme_param(request.headers.get("authorization"))
     if scheme.lower() == "bearer" and token:

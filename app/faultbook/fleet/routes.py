@@ -1,14 +1,14 @@
 from functools import cache
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, Query, Request, Response
 
 from faultbook.access.dependencies import Administrator, AnyActor, Sender, Viewer
 from faultbook.access.identifying import charge
 from faultbook.events.service import audit
 from faultbook.fleet import health, heartbeats
 from faultbook.fleet.schemas import AgentOut, AgentQuery, Credential, EnrolmentIn, Heartbeat
-from faultbook.runtime.dependencies import CurrentRuntime, Db, Now
+from faultbook.runtime.dependencies import Db, Now, runtime_of
 from faultbook.runtime.paging import Page
 
 router = APIRouter(tags=["agents"])
@@ -22,7 +22,9 @@ def enrol_agent(session: Db, actor: Sender, now: Now, body: EnrolmentIn) -> Cred
 
 
 @router.post("/agents/heartbeat")
-async def post_heartbeat(runtime: CurrentRuntime, actor: Sender, now: Now, beat: Heartbeat) -> dict[str, str]:
+async def post_heartbeat(request: Request, actor: Sender, beat: Heartbeat) -> dict[str, str]:
+    runtime = runtime_of(request)
+    now = runtime.clock()
     charge(runtime, actor, beat.rows(), now)
     await runtime.shared(heartbeats.record_heartbeats).submit(heartbeats.Heard(actor, beat, now), beat.rows())
     return {}

@@ -46,15 +46,14 @@ class Runtime:
             sessions.kw["bind"].dispose()
 
 
-async def _runtime(request: HTTPConnection) -> Runtime:
+def runtime_of(request: HTTPConnection) -> Runtime:
+    """Not a dependency: resolving one is a twentieth of the cost of a small request."""
     runtime: Runtime = request.app.state.runtime
     return runtime
 
 
-CurrentRuntime = Annotated[Runtime, Depends(_runtime)]
-
-
-async def _session(runtime: CurrentRuntime) -> AsyncIterator[Session]:
+async def _session(request: HTTPConnection) -> AsyncIterator[Session]:
+    runtime = runtime_of(request)
     async with runtime.database_turns:
         session = runtime.sessions()
         try:
@@ -67,8 +66,8 @@ async def _session(runtime: CurrentRuntime) -> AsyncIterator[Session]:
                     await run_in_threadpool(session.close)
 
 
-async def _now(runtime: CurrentRuntime) -> datetime:
-    return runtime.clock()
+async def _now(request: HTTPConnection) -> datetime:
+    return runtime_of(request).clock()
 
 
 # The "function" scope commits before the answer is sent.

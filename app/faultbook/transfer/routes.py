@@ -5,7 +5,7 @@ from fastapi.concurrency import run_in_threadpool
 
 from faultbook.access.dependencies import Administrator, Viewer
 from faultbook.events.service import audit
-from faultbook.runtime.dependencies import CurrentRuntime, Db, Now
+from faultbook.runtime.dependencies import Db, Now, runtime_of
 from faultbook.runtime.errors import UnsupportedMedia
 from faultbook.runtime.fields import RowId
 from faultbook.runtime.paging import Page, Paging
@@ -79,15 +79,17 @@ def delete_import(session: Db, actor: Administrator, import_id: RowId) -> None:
 
 
 @router.get("/imports/{import_id}/bad-rows", response_class=Response, responses=_A_FILE)
-def get_bad_rows(runtime: CurrentRuntime, session: Db, actor: Administrator, import_id: RowId) -> Download:
+def get_bad_rows(request: Request, session: Db, actor: Administrator, import_id: RowId) -> Download:
     """A CSV file to fix and import again."""
     upload = imports.get_import(session, import_id)
-    return Download(runtime, f"import-{import_id}-bad-rows.csv", lambda own: bad_rows_file(own, upload))
+    return Download(
+        runtime_of(request), f"import-{import_id}-bad-rows.csv", lambda own: bad_rows_file(own, upload)
+    )
 
 
 @router.get("/exports/{kind}", response_class=Response, responses=_A_FILE)
 def get_export(
-    runtime: CurrentRuntime,
+    request: Request,
     session: Db,
     actor: Viewer,
     now: Now,
@@ -97,4 +99,6 @@ def get_export(
 ) -> Download:
     key = pseudonym_key(session) if anonymize else None
     audit(session, "export.started", actor.name, now, records=kind, anonymized=anonymize)
-    return Download(runtime, f"{kind}.{format}", lambda own: export(own, actor, kind, format, key))
+    return Download(
+        runtime_of(request), f"{kind}.{format}", lambda own: export(own, actor, kind, format, key)
+    )
