@@ -9,4 +9,5 @@ def collect_less_often() -> None:
     Frozen objects are never written to, so forked workers also go on sharing their memory.
     """
     gc.freeze()
-    gc.set_threshold(50_000)
+    # A page leaves thousands of objects in cycles. Collecting 50,000 at once would stall one for 100 ms.
+    gc.set_threshold(5_000, 4, 50)
