@@ -56,6 +56,8 @@ _SIGNATURES = {
     r"|^Error: (?:No controllers|The controller identified|The specified)|^MSA\w+ .* in ",
     "ipmi-sel": r'^[ "]*[0-9a-f]{1,4}[ "]*[|,;\t][ "]*(?:\d+[/.-]\d+[/.-]\d+|Pre-Init)|^SEL has no entries',
     "ipmi-sensor": r"^[^|\n]+\|[^|\n]+\|(?:[^|\n]*\|)? *(?:ok|n[sar]|[lu]?(?:nc|cr|nr)|0x\w{4}) *(?:\||$)"
+    r"|^[^,\n]+,(?:[0-9a-fA-F]{2}h|[-\d.,]{1,20},(?:degrees [CF]|RPM|Volts|Amps|Watts|percent))"
+    r",(?:ok|ns|[lu]?(?:nc|cr|nr))(?:,|$)"
     r"|^(?:Error: )?Unable to establish .*session|^Could not open device at /dev/ipmi",
 }
 

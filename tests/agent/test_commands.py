@@ -55,6 +55,23 @@ def test_check_prints_json_for_faults_only_and_judges_each_file_afresh(agent):
 
 
 @pytest.mark.parametrize(
+    ("commas", "columns"),
+    [
+        ("FAN3,300,RPM,cr", "FAN3 | 300 RPM | cr"),
+        ("FAN4,,,ns\nInlet Temp,58,degrees C,ucr", "Inlet Temp | 58 degrees C | ucr"),
+        ("12V,9,125,Volts,lcr", "12V | 9.125 Volts | lcr"),
+        (
+            "PS2 Status,C9h,ok,10.2,Presence detected, Failure detected",
+            "PS2 Status | C9h | ok | 10.2 | Presence detected, Failure detected",
+        ),
+    ],
+)
+def test_sensors_listed_with_commas_are_judged_as_those_in_columns(agent, commas, columns):
+    verdict = agent("check", "--json", "a", a=commas)
+    assert (verdict[0], verdict) == (1, agent("check", "--json", "a", a=columns))
+
+
+@pytest.mark.parametrize(
     ("content", "reason"),
     [
         (b"", "it is empty"),

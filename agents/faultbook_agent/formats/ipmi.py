@@ -139,11 +139,21 @@ def _threshold_event(kind: str, status: str, value: float | None, lower_critical
     return f"{'Lower' if is_low else 'Upper'} {level}"
 
 
+def _sensor_cells(line: str) -> list[str]:
+    """A row of `ipmitool -c` is given the columns of the same row without it."""
+    if "|" in line:
+        return line.split("|")
+    if re.match(r"[^,]+,[0-9a-fA-F]{2}h,", line):
+        return line.split(",", 4)
+    analog = re.match(r"([^,]+),(-?\d+,\d+|[^,]*),([^,]*),([^,]+)", line)
+    return [analog[1], f"{analog[2].replace(',', '.')} {analog[3]}", analog[4]] if analog else [line]
+
+
 def read_sensors(text: str, rules: RuleSet) -> Reading:
     """The output of `sensor`, `sdr` or `sdr elist`."""
     reading, rows = Reading(), 0
     for line in text.splitlines():
-        cells = [cell.strip() for cell in line[:1000].split("|")]
+        cells = [cell.strip() for cell in _sensor_cells(line[:1000])]
         name, kind, lower_critical = cells[0], "", None
         if len(cells) >= 10:
             shown, status, lower_critical = f"{cells[1]} {cells[2]}", cells[3], _number(cells[5])
