@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from faultbook.reports.statistics.chisquare import LEVEL, chi_square
+from faultbook.reports.statistics.clusters import compare_bins, fit_parts
 from faultbook.reports.statistics.fits import fit_all
 from faultbook.reports.statistics.positions import Tally, profile_of
 from faultbook.reports.statistics.rates import fit_line, rate_of
@@ -100,6 +101,24 @@ def line_for(rng, slope):
 
 def test_slope_test_holds_its_level():
     assert share_of_trials(lambda rng: line_for(rng, 0).rejects) == ABOUT_THE_LEVEL
+
+
+def test_workload_tests_hold_their_level_when_a_servers_disks_share_its_workload_and_its_luck():
+    servers, days = np.repeat(np.arange(600), 12), np.full(7200, 365.0)
+
+    def verdicts(rng):
+        aisr = rng.integers(0, 400, 600)[servers]
+        failed = rng.random(7200) < rng.beta(0.2, 4, 600)[servers]
+        return (
+            fit_parts(aisr, failed, days, np.arange(7200)).rejects,
+            fit_parts(aisr, failed, days, servers).rejects,
+            compare_bins(aisr // 100, failed, days, servers).rejects,
+        )
+
+    as_if_independent, slope, bins = share_of_trials(verdicts)
+
+    assert as_if_independent > 0.2
+    assert (slope, bins) == (ABOUT_THE_LEVEL, ABOUT_THE_LEVEL)
 
 
 def test_slope_interval_misses_as_often_as_it_says():

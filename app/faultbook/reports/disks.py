@@ -7,7 +7,7 @@ from sqlalchemy import REAL, ColumnElement, and_, cast, or_, select
 from faultbook.reports.arrays import AnyQuery, places_in, read_columns
 from faultbook.reports.days import day_number, day_of, period_of_days
 from faultbook.reports.scope import IS_FAILURE, Period, Scope
-from faultbook.reports.statistics import Flags, Floats, np
+from faultbook.reports.statistics import Flags, Floats, Integers, np
 from faultbook.tickets.models import Ticket
 from faultbook.workload.metrics import SUMS, apply_formulas
 from faultbook.workload.models import DiskWorkload
@@ -25,6 +25,7 @@ class WatchedDisks:
 
     period: Period
     ids: Floats
+    servers: Integers
     metrics: dict[str, Floats]
     days: Floats
     failed: Flags
@@ -35,7 +36,7 @@ def read_disks(scope: Scope, error_device: str) -> WatchedDisks | None:
     chosen = [DiskWorkload.error_device == error_device, *scope.on_hosts(DiskWorkload.host_id)]
     if scope.component_model:
         chosen.append(DiskWorkload.component_model == scope.component_model)
-    ids, first, last, *sums = read_columns(scope.session, _disks(chosen))
+    ids, host_ids, first, last, *sums = read_columns(scope.session, _disks(chosen))
     if not len(ids):
         return None
     failed_ids, failure_days = read_columns(scope.session, _failures(scope, chosen))
@@ -55,6 +56,7 @@ def read_disks(scope: Scope, error_device: str) -> WatchedDisks | None:
     return WatchedDisks(
         period=period_of_days(start, end),
         ids=ids[kept],
+        servers=np.unique(host_ids[kept], return_inverse=True)[1],
         metrics=apply_formulas(named, lambda above, below: above / np.where(below > 0, below, np.nan)),
         days=days[kept],
         failed=failed[kept],
@@ -67,7 +69,7 @@ def _disks(chosen: list[ColumnElement[bool]]) -> AnyQuery:
     numbers = (day_of(disk.first_day), day_of(disk.last_day), *(getattr(disk, name) for name in SUMS))
     # Seven digits are plenty to sort a disk into a bin.
     columns = (cast(number, REAL).label(None) for number in numbers)
-    return select(disk.id, *columns).where(*chosen, disk.samples >= FEWEST_SAMPLES)
+    return select(disk.id, disk.host_id, *columns).where(*chosen, disk.samples >= FEWEST_SAMPLES)
 
 
 def _failures(scope: Scope, chosen: list[ColumnElement[bool]]) -> AnyQuery:

@@ -13,8 +13,9 @@ from faultbook.reports.options import ListOptions
 from faultbook.reports.results import Report
 from faultbook.reports.scope import Scope
 from faultbook.reports.statistics import Floats, Integers, np
-from faultbook.reports.statistics.chisquare import ChiSquare, chi_square
-from faultbook.reports.statistics.rates import FEWEST_FOR_A_LINE, Line, Rate, fit_line, rate_of
+from faultbook.reports.statistics.chisquare import ChiSquare
+from faultbook.reports.statistics.clusters import compare_bins, fit_parts
+from faultbook.reports.statistics.rates import FEWEST_FOR_A_LINE, Line, Rate, rate_of
 from faultbook.workload.metrics import DUTY_LEVELS, WorkloadMetrics, metrics_of
 from faultbook.workload.models import DiskWorkload
 from faultbook.workload.risk import (
@@ -136,15 +137,14 @@ def _by_bin(name: str, disks: WatchedDisks) -> Metric:
         )
         for at in np.flatnonzero(counts)
     ]
-    return Metric(name=name, bins=bins, **dict(chi_square(failures, days)))
+    test = compare_bins(places, disks.failed[known], disks.days[known], disks.servers[known])
+    return Metric(name=name, bins=bins, **dict(test))
 
 
 def _fit_aisr(disks: WatchedDisks) -> Line | None:
     known = ~np.isnan(disks.metrics["aisr"])
     rounded = np.minimum(disks.metrics["aisr"][known], AISR_CAP).round().astype(int)
-    failures, days = (np.bincount(rounded, each[known]).astype(float) for each in (disks.failed, disks.days))
-    seen = np.flatnonzero(days)
-    return fit_line(seen.astype(float), failures[seen], days[seen])
+    return fit_parts(rounded, disks.failed[known], disks.days[known], disks.servers[known])
 
 
 def _describe(scope: Scope, ids: list[int]) -> list[DiskAtRisk]:
