@@ -150,7 +150,7 @@ def returning_agents():
     return [
         [
             {"hostname": f"host-{HOSTS - 1 - n % PDU_SIZE}", "error_device": "nic", "error_type": "LinkDown"}
-            | {"error_time": (TODAY - timedelta(minutes=minutes, seconds=n)).isoformat()}
+            | {"error_time": (TODAY - timedelta(minutes=minutes, seconds=n / LOAD)).isoformat()}
             for minutes in range(20, 60, 10)
         ]
         for n in range(RETURNING_AGENTS)
