@@ -80,7 +80,7 @@ def test_sensors_listed_with_commas_are_judged_as_those_in_columns(agent, commas
         (b'{"name": "something else"}', "JSON, but not from"),
         (b"Device is in STANDBY mode, exit(3)\n", "asleep"),
         (b"smartctl 7.3\n/dev/sdc: Unknown USB bridge [0x1234:0x5678]\n", "no SMART data"),
-        (gzip.compress(MEDIUM_ERROR.encode())[:20], "Compressed file ended"),
+        (gzip.compress(MEDIUM_ERROR.encode(), mtime=0)[:20], "Compressed file ended"),
     ],
 )
 def test_what_cannot_be_judged_is_no_reading(agent, content, reason):
