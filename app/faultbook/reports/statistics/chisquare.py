@@ -40,6 +40,11 @@ def judge(chi2: float, df: int) -> ChiSquare:
     return ChiSquare(chi2=chi2, df=df, p_value=float(chdtrc(df, chi2)))
 
 
+def discount(test: ChiSquare, dispersion: float) -> ChiSquare:
+    """The test again, with each `dispersion` failures counting as one independent event."""
+    return test if test.chi2 is None or test.df is None else judge(test.chi2 / dispersion, test.df)
+
+
 def _pool(counts: Floats, expected: Floats) -> tuple[Floats, Floats]:
     # The last pool that is full takes whatever remains after it.
     starts, start, gathered = [], 0, 0.0

@@ -3,19 +3,16 @@
 from math import sqrt
 
 from faultbook.reports.statistics import DAYS_A_YEAR, Flags, Floats, Integers, np
-from faultbook.reports.statistics.chisquare import ChiSquare, chi_square, judge
+from faultbook.reports.statistics.chisquare import ChiSquare, chi_square, discount
 from faultbook.reports.statistics.rates import Line, fit_line
 
 
 def compare_bins(bins: Integers, failed: Flags, days: Floats, servers: Integers) -> ChiSquare:
     """Test that all bins have one rate. Each array has an entry for each part; servers count from 0."""
     failures, bin_days = np.bincount(bins, failed), np.bincount(bins, days)
-    test = chi_square(failures, bin_days)
-    if test.chi2 is None or test.df is None:
-        return test
     expected = days * failures[bins] / bin_days[bins]
     dispersion = _dispersion(servers * len(failures) + bins, failed - expected, expected)
-    return judge(test.chi2 / dispersion, test.df)
+    return discount(chi_square(failures, bin_days), dispersion)
 
 
 def fit_parts(values: Integers, failed: Flags, days: Floats, servers: Integers) -> Line | None:
@@ -23,14 +20,14 @@ def fit_parts(values: Integers, failed: Flags, days: Floats, servers: Integers) 
     failures, value_days = (np.bincount(values, each).astype(float) for each in (failed, days))
     seen = np.flatnonzero(value_days)
     line = fit_line(seen.astype(float), failures[seen], value_days[seen])
-    if line is None or line.chi2 is None:
-        return line
+    if line is None:
+        return None
     expected = np.maximum(line.intercept + line.slope * values, 0) * days / (100 * DAYS_A_YEAR)
     offsets = values - np.average(values, weights=days)
     dispersion = _dispersion(servers, offsets * (failed - expected), offsets**2 * expected)
     margin = (line.slope_high - line.slope) * sqrt(dispersion)
     widened = {"slope_low": line.slope - margin, "slope_high": line.slope + margin}
-    return line.model_copy(update=widened | dict(judge(line.chi2 / dispersion, 1)))
+    return line.model_copy(update=widened | dict(discount(line, dispersion)))
 
 
 def _dispersion(clusters: Integers, residuals: Floats, variances: Floats) -> float:

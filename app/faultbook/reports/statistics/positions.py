@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pydantic import BaseModel, Field
 
 from faultbook.reports.statistics import np
-from faultbook.reports.statistics.chisquare import LEVEL, ChiSquare, chi_square, judge
+from faultbook.reports.statistics.chisquare import LEVEL, ChiSquare, chi_square, discount
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ def profile_of(tallies: Mapping[int, Tally]) -> Profile:
         mean=mean,
         standard_deviation=deviation,
         dispersion=dispersion,
-        adjusted_test=judge(test.chi2 / dispersion, test.df) if test.chi2 and test.df else test,
+        adjusted_test=discount(test, dispersion),
         positions=positions,
         bad_spots=[
             Spot(

@@ -125,9 +125,8 @@ def _by_bin(name: str, disks: WatchedDisks) -> Metric:
     edges = [*SCALES[name].edges, inf]
     known = ~np.isnan(disks.metrics[name])
     places = _bins_of(name, disks.metrics[name][known])
-    counts, days, failures = (
-        np.bincount(places, weights) for weights in (None, disks.days[known], disks.failed[known])
-    )
+    failed, disk_days = disks.failed[known], disks.days[known]
+    counts, days, failures = (np.bincount(places, weights) for weights in (None, disk_days, failed))
     bins = [
         Bin(
             low=edges[at],
@@ -137,7 +136,7 @@ def _by_bin(name: str, disks: WatchedDisks) -> Metric:
         )
         for at in np.flatnonzero(counts)
     ]
-    test = compare_bins(places, disks.failed[known], disks.days[known], disks.servers[known])
+    test = compare_bins(places, failed, disk_days, disks.servers[known])
     return Metric(name=name, bins=bins, **dict(test))
 
 
